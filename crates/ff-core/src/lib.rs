@@ -1,0 +1,1 @@
+//! FlowFabric's backend trait, domain types, limits, codecs and errors.

@@ -1,0 +1,1 @@
+//! FlowFabric's state machine as pure functions.

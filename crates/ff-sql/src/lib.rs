@@ -1,0 +1,1 @@
+//! The load, decide, write plumbing that FlowFabric's SQL backends share.

@@ -1,0 +1,1 @@
+//! Throwaway Postgres and Valkey servers for FlowFabric's tests and benchmarks.
