@@ -1,1 +1,33 @@
-//! FlowFabric's backend trait, domain types, limits, codecs and errors.
+//! FlowFabric's backend trait, domain types, limits, codecs and errors. It does no I/O and has no driver.
+//!
+//! Programs use `ff-sdk`. This crate is for backends, and for code that calls an [`EngineBackend`] directly.
+
+#[macro_use]
+mod macros;
+
+pub mod backend;
+pub mod codec;
+mod error;
+mod field;
+pub mod graph;
+mod hint;
+mod id;
+mod keyring;
+pub mod limits;
+mod model;
+mod opaque;
+mod store_url;
+mod time;
+pub mod timing;
+
+pub use backend::EngineBackend;
+pub use bytes::Bytes;
+pub use error::{ContentionKind, EngineError, Result, StateKind, ValidationKind};
+pub use field::IntoField;
+pub use hint::{Hint, HintHub, HintSet, Watch};
+pub use id::{ExecutionId, FlowId, SignalId, random_nonce, slot_for_key};
+pub use keyring::Keyring;
+pub use model::*;
+pub use opaque::{Cursor, Fence, Handle, HandleKind};
+pub use store_url::{StoreUrl, check_namespace};
+pub use time::{ClockSetting, TestClock, Timestamp, millis};

@@ -1,0 +1,94 @@
+use std::time::Duration;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use tokio::time::Instant;
+
+use super::{Lifecycle, only};
+use crate::{
+    ClaimRequest, Claimed, Claims, Ending, Failure, Finish, Finished, Handle, Hint, NewExecution, Progress, Renewed,
+    Result, Submitted, When, WorkerProfile,
+};
+
+/// Submitting work, leasing it and giving the lease up.
+///
+/// A write through a handle fails with `StaleLease` unless its fence is the stored lease's, and with `LeaseExpired`
+/// once that lease has run out. A call that gave a lease up returns its first outcome when it is repeated.
+#[async_trait]
+pub trait Leases: Lifecycle {
+    /// Submits a batch, checked whole before any write. Answers are in the batch's order.
+    async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>>;
+
+    /// Admits and leases what is ready now: fresh, retried, reclaimed and resumed work alike.
+    async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims>;
+
+    /// Extends leases by their length. Each has its own answer.
+    async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>>;
+
+    /// Gives leases up. Each has its own answer.
+    async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>>;
+
+    /// Overwrites the execution's progress.
+    async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()>;
+
+    /// Announces a live worker, and frees the parked executions that it can run.
+    async fn register_worker(&self, profile: WorkerProfile) -> Result<()>;
+
+    /// Withdraws a worker's announcement. Its leases stay.
+    async fn deregister_worker(&self, worker: &str) -> Result<()>;
+
+    /// Submits one execution.
+    async fn create_execution(&self, execution: NewExecution) -> Result<Submitted> {
+        only(self.create_executions(vec![execution]).await?)
+    }
+
+    /// Claims up to `request.max` executions, waiting at most `wait` for the first.
+    async fn claim_batch(&self, request: &ClaimRequest, wait: Duration) -> Result<Vec<Claimed>> {
+        let started = Instant::now();
+        let mut work = self.hints().watch(Hint::Work(request.lane.clone()));
+        loop {
+            let claims = self.try_claim(request).await?;
+            let left = wait.saturating_sub(started.elapsed());
+            match (claims.tasks.is_empty(), claims.again) {
+                (true, true) => {}
+                (true, false) if !left.is_zero() => work.wait(left).await,
+                _ => return Ok(claims.tasks),
+            }
+        }
+    }
+
+    /// Claims one execution, waiting at most `wait` for it.
+    async fn claim(&self, request: &ClaimRequest, wait: Duration) -> Result<Option<Claimed>> {
+        Ok(self.claim_batch(&request.clone().max(1), wait).await?.pop())
+    }
+
+    /// Extends one lease.
+    async fn renew(&self, handle: &Handle) -> Result<Renewed> {
+        only(self.renew_batch(std::slice::from_ref(handle)).await?)?
+    }
+
+    /// Gives one lease up.
+    async fn finish(&self, handle: &Handle, ending: Ending) -> Result<Finished> {
+        only(self.finish_batch(vec![Finish::new(handle.clone(), ending)]).await?)?
+    }
+
+    /// Completes the execution.
+    async fn complete(&self, handle: &Handle, result: Bytes) -> Result<Finished> {
+        self.finish(handle, Ending::Complete(result)).await
+    }
+
+    /// Fails the attempt. The answer has a `run_at` if a retry is due.
+    async fn fail(&self, handle: &Handle, failure: Failure) -> Result<Finished> {
+        self.finish(handle, Ending::Fail { failure, retry_after_ms: None }).await
+    }
+
+    /// Cancels the execution.
+    async fn cancel(&self, handle: &Handle, reason: &str) -> Result<Finished> {
+        self.finish(handle, Ending::Cancel(reason.to_owned())).await
+    }
+
+    /// Gives the lease up until a time, using no retry.
+    async fn delay(&self, handle: &Handle, until: When) -> Result<Finished> {
+        self.finish(handle, Ending::Delay(until)).await
+    }
+}

@@ -1,0 +1,51 @@
+//! The contract between the engine's users and its stores: one small trait for each part of the engine.
+//!
+//! Every operation is atomic. A call that fails with a retryable error may or may not have taken effect.
+
+mod admission;
+mod checkpoints;
+mod control;
+mod events;
+mod flows;
+mod leases;
+mod lifecycle;
+mod reads;
+mod schedules;
+mod signals;
+mod steps;
+mod streams;
+
+pub use admission::Admission;
+pub use checkpoints::Checkpoints;
+pub use control::Control;
+pub use events::Events;
+pub use flows::Flows;
+pub use leases::Leases;
+pub use lifecycle::Lifecycle;
+pub use reads::Reads;
+pub use schedules::Schedules;
+pub use signals::Signals;
+pub use steps::Steps;
+pub use streams::Streams;
+
+use crate::{EngineError, Result};
+
+/// A store that runs the engine, held as `Arc<dyn EngineBackend>`. Implementing the facets implements it.
+pub trait EngineBackend:
+    Lifecycle + Leases + Control + Reads + Events + Flows + Signals + Steps + Streams + Admission + Schedules + Checkpoints
+{
+}
+
+impl<T> EngineBackend for T where
+    T: Leases + Control + Events + Flows + Signals + Steps + Streams + Admission + Schedules + Checkpoints
+{
+}
+
+fn unavailable<T>(op: &'static str) -> Result<T> {
+    Err(EngineError::Unavailable { op })
+}
+
+/// The answer to a batch of one.
+fn only<T>(mut answers: Vec<T>) -> Result<T> {
+    answers.pop().ok_or_else(|| EngineError::corruption("the store gave no answer to a batch of one"))
+}
