@@ -1,0 +1,46 @@
+//! How a throwaway server differs from the default one.
+
+/// Settings for a [`Server`](crate::Server). The default has no password, no TLS and the store's usual durability.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) password: Option<String>,
+    pub(crate) settings: Vec<(String, String)>,
+    pub(crate) sentinel: bool,
+    #[cfg(feature = "tls")]
+    pub(crate) tls: bool,
+}
+
+impl Options {
+    /// The default options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Requires this password, which the server's URL then carries.
+    pub fn password(mut self, password: &str) -> Self {
+        self.password = Some(password.to_owned());
+        self
+    }
+
+    /// Adds a Postgres parameter or a line of `valkey.conf`. A later one overrides an earlier one.
+    pub fn setting(mut self, name: &str, value: impl ToString) -> Self {
+        self.settings.push((name.to_owned(), value.to_string()));
+        self
+    }
+
+    /// Runs Valkey as a Sentinel. Name what it watches with `setting("sentinel", "monitor ...")`.
+    pub fn sentinel(mut self) -> Self {
+        self.sentinel = true;
+        self
+    }
+
+    /// Serves TLS only, for `localhost` and `127.0.0.1`, under a new authority. Needs `openssl` on `PATH`.
+    ///
+    /// TLS ends in a relay in front of the store, since the builds installed under `target/` have none.
+    #[cfg(feature = "tls")]
+    pub fn tls(mut self) -> Self {
+        self.tls = true;
+        self
+    }
+}
