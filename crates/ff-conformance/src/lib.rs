@@ -1,0 +1,65 @@
+//! One behaviour suite for any [`EngineBackend`](ff_core::EngineBackend): implement [`Harness`] for a store and call
+//! [`conformance!`].
+
+#[macro_use]
+mod catalogue;
+mod harness;
+mod prelude;
+mod runner;
+mod seeds;
+mod store;
+mod suite;
+
+pub use async_trait::async_trait;
+pub use harness::{Connection, Harness};
+#[doc(hidden)]
+pub use runner::{Opening, run};
+pub use seeds::seeds;
+
+/// Declares one `#[test]` for each behaviour, in a module for each part of the engine.
+///
+/// The argument is an expression that makes a [`Harness`] with an empty store. Each test evaluates it anew, inside a
+/// Tokio runtime, and it may `.await`. Call the macro once in a module.
+///
+/// ```no_run
+/// # use std::collections::BTreeMap;
+/// # use ff_conformance::{Connection, Harness, async_trait};
+/// # struct MyStore;
+/// # impl MyStore { async fn create() -> Self { Self } }
+/// # #[async_trait]
+/// # impl Harness for MyStore {
+/// #     async fn connect(&self) -> Connection { panic!() }
+/// #     async fn damage(&self, _: ff_core::ExecutionId) {}
+/// #     async fn stored(&self) -> BTreeMap<String, u64> { BTreeMap::new() }
+/// # }
+/// ff_conformance::conformance!(MyStore::create().await, ignore = "needs a server");
+/// # fn main() {}
+/// ```
+#[macro_export]
+macro_rules! conformance {
+    ($harness:expr $(, ignore = $reason:literal)? $(,)?) => {
+        fn open_harness() -> $crate::Opening {
+            ::std::boxed::Box::pin(async {
+                ::std::boxed::Box::new($harness) as ::std::boxed::Box<dyn $crate::Harness>
+            })
+        }
+
+        $crate::catalogue! { $crate::declare_tests, [#[test] $(#[ignore = $reason])?] }
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! declare_tests {
+    (@one [$($attribute:tt)*] $section:ident $test:ident) => {
+        $($attribute)*
+        fn $test() {
+            $crate::run(concat!(stringify!($section), "::", stringify!($test)), super::open_harness);
+        }
+    };
+    ($attributes:tt $($section:ident { $($test:ident)* })*) => {$(
+        mod $section {
+            $($crate::declare_tests! { @one $attributes $section $test })*
+        }
+    )*};
+}

@@ -1,0 +1,14 @@
+//! The behaviours, in a module for each part of the engine.
+
+pub mod admission;
+pub mod backend;
+pub mod events;
+pub mod executions;
+pub mod flows;
+pub mod limits;
+pub mod reads;
+pub mod schedules;
+pub mod signals;
+pub mod steps;
+pub mod streams;
+pub mod upkeep;
