@@ -1,0 +1,88 @@
+use async_trait::async_trait;
+use ff_core::{
+    ClaimRequest, Claimed, Claims, Ending, EngineError, Finish, Finished, Handle, NewExecution, Progress, Renewed,
+    Result, Submitted, WorkerProfile, backend::Leases, limits,
+};
+use reqwest::Method;
+
+use crate::{
+    HttpBackend,
+    link::segment,
+    wire::{self, Answer, Items},
+};
+
+/// A batch of finishes is sent in parts of about this size, well within the server's limit on a body.
+const PART_BYTES: usize = 8 << 20;
+
+#[async_trait]
+impl Leases for HttpBackend {
+    async fn create_executions(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
+        NewExecution::prepare_batch(&mut batch)?;
+        let batch = wire::NewBatch::new(batch.into_iter().map(Into::into).collect());
+        Ok(self.link.post("executions/batch", &batch).read::<Items<Submitted>>().await?.items)
+    }
+
+    async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
+        let claims: wire::Claims = self.link.post("claims", &wire::Claim::from(request.clone())).read().await?;
+        Ok(Claims::new().tasks(claims.items.into_iter().map(Claimed::from).collect::<Vec<_>>()).again(claims.again))
+    }
+
+    async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>> {
+        let request = self.link.renewal("tasks/renew/batch", &wire::Renewals::new(handles.to_vec()));
+        Ok(request.read::<Items<Answer<Renewed>>>().await?.items.into_iter().map(Into::into).collect())
+    }
+
+    async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
+        limits::check_size("leases in the batch", batch.len(), limits::BATCH)?;
+        let (mut checks, mut answers, mut part, mut part_bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        for mut finish in batch {
+            let check = finish.ending.prepare();
+            if check.is_ok() {
+                part_bytes += size_of_text(&finish.ending);
+                part.push(finish.into());
+            }
+            checks.push(check);
+            if part_bytes >= PART_BYTES {
+                answers.extend(self.finish_part(std::mem::take(&mut part)).await?);
+                part_bytes = 0;
+            }
+        }
+        if !part.is_empty() {
+            answers.extend(self.finish_part(part).await?);
+        }
+        let mut answers = answers.into_iter();
+        let missing = || Err(EngineError::corruption("the server answered only part of a batch"));
+        Ok(checks
+            .into_iter()
+            .map(|check| check.and_then(|()| answers.next().map_or_else(missing, Into::into)))
+            .collect())
+    }
+
+    async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
+        let body = wire::TaskProgress::new(handle.clone(), progress.percent, progress.message);
+        self.link.post("tasks/progress", &body).done().await
+    }
+
+    async fn register_worker(&self, profile: WorkerProfile) -> Result<()> {
+        self.link.post("workers", &profile).done().await
+    }
+
+    async fn deregister_worker(&self, worker: &str) -> Result<()> {
+        self.link.request(Method::DELETE, &format!("workers/{}", segment("worker", worker)?)).done().await
+    }
+}
+
+impl HttpBackend {
+    async fn finish_part(&self, part: Vec<wire::Finish>) -> Result<Vec<Answer<Finished>>> {
+        Ok(self.link.post("tasks/finish", &wire::Finishes::new(part)).read::<Items<Answer<Finished>>>().await?.items)
+    }
+}
+
+fn size_of_text(ending: &Ending) -> usize {
+    match ending {
+        Ending::Complete(result) => result.len(),
+        Ending::Fail { failure, .. } => failure.message.len(),
+        Ending::Cancel(reason) => reason.len(),
+        Ending::Delay(_) | Ending::Release => 0,
+    }
+}

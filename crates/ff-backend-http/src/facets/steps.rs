@@ -1,0 +1,17 @@
+use async_trait::async_trait;
+use ff_core::{Bytes, ExecutionId, Handle, Page, Result, Step, backend::Steps};
+
+use crate::{HttpBackend, wire};
+
+#[async_trait]
+impl Steps for HttpBackend {
+    async fn record_step(&self, handle: &Handle, name: &str, envelope: Bytes) -> Result<()> {
+        let step = wire::NewStep::from_envelope(handle.clone(), name.to_owned(), envelope);
+        self.link.post("tasks/steps", &step).done().await
+    }
+
+    async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
+        let steps: Page<wire::Step> = self.link.get(&format!("executions/{id}/steps")).read().await?;
+        Ok(steps.map(Into::into).items)
+    }
+}

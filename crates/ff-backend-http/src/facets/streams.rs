@@ -1,0 +1,22 @@
+use async_trait::async_trait;
+use ff_core::{Appended, ExecutionId, FrameBatch, Handle, Result, StreamPage, StreamQuery, Summary, backend::Streams};
+
+use crate::{HttpBackend, wire};
+
+#[async_trait]
+impl Streams for HttpBackend {
+    async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
+        let frames = batch.frames.into_iter().map(Into::into).collect();
+        self.link.post("tasks/frames", &wire::FrameBatch::new(handle.clone(), frames, batch.sequence)).read().await
+    }
+
+    async fn read_stream(&self, query: &StreamQuery) -> Result<StreamPage> {
+        let path = format!("executions/{}/attempts/{}/frames", query.execution_id, query.attempt);
+        Ok(self.link.get(&path).query(&wire::FrameRange::from(query)).read::<wire::StreamPage>().await?.into())
+    }
+
+    async fn read_summary(&self, id: ExecutionId, attempt: u32) -> Result<Option<Summary>> {
+        let path = format!("executions/{id}/attempts/{attempt}/summary");
+        Ok(self.link.get(&path).read::<wire::FoldedSummary>().await?.summary)
+    }
+}

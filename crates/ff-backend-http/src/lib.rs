@@ -1,0 +1,40 @@
+//! FlowFabric through `ff-server`: the `http://` backend, and the JSON shapes of the HTTP API.
+//!
+//! Programs reach the backend through `ff-sdk`, with a URL such as `https://jobs.example.com`. It takes these options:
+//!
+//! | Option | Meaning |
+//! |---|---|
+//! | `token` | The bearer token; the variable `FF_TOKEN` unless given |
+//! | `ca_file` | PEM certificates to trust in place of the system's |
+//! | `timeout_ms` | How long a call may take; 30 seconds unless given |
+
+mod facets;
+mod hints;
+#[cfg(feature = "jwt")]
+pub mod jwt;
+mod link;
+pub mod wire;
+
+use std::sync::atomic::AtomicBool;
+
+use ff_core::{Capabilities, Result};
+
+use crate::{hints::Hints, link::Link};
+
+/// An [`EngineBackend`](ff_core::EngineBackend) that makes each call to a server, so that it needs no store
+/// credentials.
+#[derive(Debug)]
+pub struct HttpBackend {
+    link: Link,
+    hints: Hints,
+    store: Capabilities,
+    /// Cleared once the server has refused it. The server maintains its store anyway.
+    may_maintain: AtomicBool,
+}
+
+/// Connects to the server at an `http://` or `https://` URL, and checks that it accepts the token.
+pub async fn connect(url: &str) -> Result<HttpBackend> {
+    let link = Link::open(url)?;
+    let server: wire::ServerInfo = link.get("server").read().await?;
+    Ok(HttpBackend { hints: Hints::new(link.clone()), link, store: server.store, may_maintain: AtomicBool::new(true) })
+}

@@ -1,0 +1,271 @@
+//! Requests to one server: its URL, token, TLS and errors.
+
+use std::{
+    error::Error,
+    fmt,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use ff_core::{Bytes, EngineError, PageRequest, Result, StoreUrl, limits};
+use reqwest::{
+    Client, Method, RequestBuilder, Response,
+    header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue},
+};
+use rustls::{
+    ClientConfig, RootCertStore,
+    pki_types::{CertificateDer, pem::PemObject},
+};
+use serde::{Serialize, de::DeserializeOwned};
+use tokio::sync::RwLock;
+use url::{Host, Url};
+
+use crate::wire::{Paging, Problem};
+
+/// Shorter than the server keeps an idle connection, so that no request meets one that is closing.
+const IDLE: Duration = Duration::from_secs(15);
+
+#[derive(Clone)]
+pub(crate) struct Link(Arc<Inner>);
+
+struct Inner {
+    base: Url,
+    shown: StoreUrl,
+    calls: Client,
+    /// A connection is driven by the runtime that opened it. Workers renew from a runtime that handlers cannot
+    /// block, so renewals must never borrow a connection from the others.
+    renewals: Client,
+    timeout: Duration,
+    /// Each call in flight holds a read lock.
+    in_flight: RwLock<()>,
+    closed: std::sync::atomic::AtomicBool,
+}
+
+impl Link {
+    pub(crate) fn open(url: &str) -> Result<Self> {
+        let mut shown = StoreUrl::parse(url)?;
+        let token: Option<String> = shown.take("token")?.or_else(|| std::env::var("FF_TOKEN").ok());
+        let ca_file: Option<String> = shown.take("ca_file")?;
+        let timeout_ms = shown.take("timeout_ms")?.unwrap_or(30_000);
+        limits::check_duration("the URL's option timeout_ms", timeout_ms, 1)?;
+        let base = shown.expose().clone();
+        check_rest(&base, ca_file.is_some())?;
+
+        let tls = tls_config(&base, ca_file.as_deref())?;
+        let headers = bearer(token.as_deref().map(str::trim).filter(|token| !token.is_empty()))?;
+        let client = || {
+            let builder = Client::builder()
+                .tls_backend_preconfigured(tls.clone())
+                .default_headers(headers.clone())
+                .redirect(reqwest::redirect::Policy::none())
+                .connect_timeout(Duration::from_secs(10))
+                .pool_idle_timeout(IDLE);
+            if is_loopback(&base) { builder.no_proxy() } else { builder }.build().map_err(EngineError::configuration)
+        };
+        let (calls, renewals, timeout) = (client()?, client()?, Duration::from_millis(timeout_ms));
+        let (in_flight, closed) = Default::default();
+        Ok(Self(Arc::new(Inner { base, shown, calls, renewals, timeout, in_flight, closed })))
+    }
+
+    /// A request to `/v1/` and `path`, whose names have been through [`segment`].
+    pub(crate) fn request(&self, method: Method, path: &str) -> Request<'_> {
+        self.request_through(&self.0.calls, method, path)
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Request<'_> {
+        self.request(Method::GET, path)
+    }
+
+    pub(crate) fn list(&self, path: &str, page: PageRequest) -> Request<'_> {
+        self.get(path).query(&Paging::new().at(page))
+    }
+
+    pub(crate) fn post(&self, path: &str, body: &impl Serialize) -> Request<'_> {
+        self.request(Method::POST, path).json(body)
+    }
+
+    pub(crate) fn put(&self, path: &str, body: &impl Serialize) -> Request<'_> {
+        self.request(Method::PUT, path).json(body)
+    }
+
+    pub(crate) fn renewal(&self, path: &str, body: &impl Serialize) -> Request<'_> {
+        self.request_through(&self.0.renewals, Method::POST, path).json(body)
+    }
+
+    fn request_through(&self, client: &Client, method: Method, path: &str) -> Request<'_> {
+        let mut url = self.0.base.clone();
+        url.set_path(&format!("{}/v1/{path}", self.0.base.path().trim_end_matches('/')));
+        Request { link: self, builder: client.request(method, url), timeout: self.0.timeout }
+    }
+
+    /// Refuses new calls, and waits for those in flight.
+    pub(crate) async fn close(&self, grace: Duration) {
+        self.0.closed.store(true, std::sync::atomic::Ordering::Relaxed);
+        let _ = tokio::time::timeout(grace, self.0.in_flight.write()).await;
+    }
+
+    /// The request's URL is left out: it may hold a signal token.
+    pub(crate) fn unreachable(&self, error: reqwest::Error) -> EngineError {
+        let error = error.without_url();
+        let cause = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source()).last();
+        EngineError::transport("http", format!("no answer from {}: {}", self.0.shown, cause.unwrap_or(&error)))
+    }
+
+    async fn refusal(&self, response: Response) -> EngineError {
+        let status = response.status();
+        let body = response.bytes().await.unwrap_or_default();
+        if let Ok(problem) = serde_json::from_slice::<Problem>(&body) {
+            return problem.into();
+        }
+        // Not the server's own answer, but a proxy's or another program's.
+        let detail = format!("{} answered {status}", self.0.shown);
+        match status.as_u16() {
+            408 | 429 | 500.. => EngineError::transport("http", detail),
+            413 => EngineError::validation(ff_core::ValidationKind::LimitExceeded, detail),
+            _ => EngineError::configuration(format!("{detail}; is it an ff-server?")),
+        }
+    }
+}
+
+impl fmt::Debug for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.shown.fmt(f)
+    }
+}
+
+pub(crate) struct Request<'a> {
+    link: &'a Link,
+    builder: RequestBuilder,
+    timeout: Duration,
+}
+
+impl Request<'_> {
+    pub(crate) fn query(self, query: &impl Serialize) -> Self {
+        Self { builder: self.builder.query(query), ..self }
+    }
+
+    fn json(self, body: &impl Serialize) -> Self {
+        Self { builder: self.builder.header(CONTENT_TYPE, "application/json").json(body), ..self }
+    }
+
+    /// For calls whose work grows with what is stored.
+    pub(crate) fn patiently(self) -> Self {
+        Self { timeout: self.timeout.max(Duration::from_secs(3_600)), ..self }
+    }
+
+    /// The response, once its head has arrived.
+    pub(crate) async fn open(self) -> Result<Response> {
+        if self.link.0.closed.load(std::sync::atomic::Ordering::Relaxed) {
+            return Err(EngineError::transport("http", "the backend has been shut down"));
+        }
+        let response = self.builder.send().await.map_err(|error| self.link.unreachable(error))?;
+        if response.status().is_success() { Ok(response) } else { Err(self.link.refusal(response).await) }
+    }
+
+    pub(crate) async fn send(self) -> Result<Bytes> {
+        let (link, timeout, started) = (self.link, self.timeout, Instant::now());
+        let _in_flight = link.0.in_flight.try_read();
+        let call = async { self.open().await?.bytes().await.map_err(|error| link.unreachable(error)) };
+        let late = |_| EngineError::Timeout { op: "the call to the server", elapsed: started.elapsed() };
+        tokio::time::timeout(timeout, call).await.map_err(late)?
+    }
+
+    pub(crate) async fn done(self) -> Result<()> {
+        self.send().await.map(drop)
+    }
+
+    pub(crate) async fn read<T: DeserializeOwned>(self) -> Result<T> {
+        let link = self.link;
+        serde_json::from_slice(&self.send().await?).map_err(|error| {
+            EngineError::configuration(format!("{link:?} sent an answer that is not ff-server's: {error}"))
+        })
+    }
+
+    /// Like [`read`](Self::read), with `None` for what is not found.
+    pub(crate) async fn find<T: DeserializeOwned>(self) -> Result<Option<T>> {
+        match self.read().await {
+            Err(EngineError::NotFound { .. }) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+}
+
+/// A user's name as one segment of a path.
+pub(crate) fn segment(what: &str, name: &str) -> Result<String> {
+    limits::check_name(what, name)?;
+    if matches!(name, "." | "..") {
+        return Err(EngineError::invalid(format!("a URL cannot name the {what} {name:?}")));
+    }
+    Ok(url::form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>().replace('+', "%20"))
+}
+
+fn check_rest(url: &Url, has_ca_file: bool) -> Result<()> {
+    let problem = if !matches!(url.scheme(), "http" | "https") {
+        "a server's URL starts with http:// or https://".to_owned()
+    } else if let Some((option, _)) = url.query_pairs().next() {
+        // A token pasted without its name would be the option's name.
+        let option = &option[..option.floor_char_boundary(16)];
+        format!("a server's URL has no option {option:?}; it takes token, ca_file and timeout_ms")
+    } else if !url.username().is_empty() || url.password().is_some() {
+        "a server's URL has no user or password; set FF_TOKEN, or add ?token=".to_owned()
+    } else if has_ca_file && url.scheme() == "http" {
+        "ca_file goes with https:// only".to_owned()
+    } else {
+        return Ok(());
+    };
+    Err(EngineError::invalid(problem))
+}
+
+fn bearer(token: Option<&str>) -> Result<HeaderMap> {
+    let Some(token) = token else { return Ok(HeaderMap::new()) };
+    let mut value = HeaderValue::try_from(format!("Bearer {token}"))
+        .map_err(|_| EngineError::invalid("the token holds a character that no token has"))?;
+    value.set_sensitive(true);
+    Ok(HeaderMap::from_iter([(AUTHORIZATION, value)]))
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
+fn tls_config(url: &Url, ca_file: Option<&str>) -> Result<ClientConfig> {
+    let mut roots = RootCertStore::empty();
+    if let Some(file) = ca_file {
+        let certificates: Vec<_> = CertificateDer::pem_file_iter(file)
+            .and_then(Iterator::collect)
+            .map_err(|error| EngineError::configuration(format!("cannot read the ca_file {file}: {error}")))?;
+        if roots.add_parsable_certificates(certificates).0 == 0 {
+            return Err(EngineError::configuration(format!("the ca_file {file} holds no PEM certificate")));
+        }
+    } else if url.scheme() == "https" {
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    }
+    #[allow(deprecated, reason = "ring is the provider of every store's driver, and needs no C++ toolchain")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let versions = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    Ok(versions.map_err(EngineError::configuration)?.with_root_certificates(roots).with_no_client_auth())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bad_url_is_refused_without_showing_its_secrets() {
+        for url in ["http://localhost?token=hunter2&namespace=a", "http://me:hunter2@localhost", "ftp://localhost"] {
+            let error = Link::open(url).unwrap_err();
+            assert_eq!(error.code(), "invalid_input");
+            assert!(!error.to_string().contains("hunter2"), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_name_stays_one_segment() {
+        assert_eq!(segment("lane", "a/b c+%?#é").unwrap(), "a%2Fb%20c%2B%25%3F%23%C3%A9");
+        assert!(segment("lane", "..").is_err());
+    }
+}
