@@ -15,6 +15,7 @@ mod id;
 mod keyring;
 pub mod limits;
 mod model;
+pub mod observe;
 mod opaque;
 mod store_url;
 mod time;

@@ -1,0 +1,35 @@
+//! Picks the backend from a URL.
+
+use std::sync::Arc;
+
+use ff_core::{EngineBackend, EngineError, Prepared, Result};
+
+/// Opens the backend that `url` names, without the tracing that a [`Client`](crate::Client) adds.
+pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
+    match feature_for(url)? {
+        #[cfg(feature = "http")]
+        "http" => Ok(Arc::new(ff_backend_http::connect(url).await?)),
+        feature => Err(EngineError::configuration(format!("this URL needs the `{feature}` feature of ff-sdk"))),
+    }
+}
+
+/// Installs or upgrades what the engine needs in the store. Safe to repeat, and to run from many processes.
+///
+/// Only Postgres needs it. The other stores are prepared when they are opened.
+pub async fn migrate(url: &str) -> Result<Prepared> {
+    open(url).await?.prepare().await
+}
+
+fn feature_for(url: &str) -> Result<&'static str> {
+    match url.split_once(':').map(|(scheme, _)| scheme).unwrap_or_default() {
+        "sqlite" => Ok("sqlite"),
+        "postgres" | "postgresql" => Ok("postgres"),
+        "http" | "https" => Ok("http"),
+        // Valkey's backend knows its own variants, such as those for TLS and Sentinel.
+        scheme if scheme.starts_with("valkey") || scheme.starts_with("redis") => Ok("valkey"),
+        // The URL is not repeated, as it may hold a password.
+        _ => Err(EngineError::invalid(
+            "the store URL must start with sqlite://, postgres://, valkey://, redis://, http:// or their TLS forms",
+        )),
+    }
+}

@@ -1,0 +1,83 @@
+//! A task's upstream members and its children.
+
+use ff_core::{EngineError, Member, NewMember, Outcome, Spawn, StepValue, Suspension, all_pages, limits};
+use serde::de::DeserializeOwned;
+
+use super::{Stop, Task};
+use crate::{Error, Outcomes, Result, Submit, TaskResult, TraceContext, flow::decode_result};
+
+impl Task {
+    /// The JSON result of the upstream member `name`, which must have completed.
+    pub async fn upstream<T: DeserializeOwned>(&self, name: &str) -> TaskResult<T> {
+        let unknown = || Error::UnknownMember { name: name.into() };
+        let flow = self.flow_id().ok_or_else(unknown)?;
+        let id = self.read(|| self.backend().find_flow_member(flow, name)).await?.ok_or_else(unknown)?;
+        let member = [Member::new(name, id)];
+        let edge = self.read(|| self.backend().describe_edge(id, self.id()));
+        let (edge, outcomes) = tokio::try_join!(edge, self.outcomes_of(&member))?;
+        Ok(decode_result(edge.and(outcomes.first()).ok_or_else(unknown)?)?)
+    }
+
+    /// Every upstream member. After an any-of, quorum or all-done join, some may have no result.
+    pub async fn upstreams(&self) -> TaskResult<Outcomes> {
+        let outcomes = self.read(|| all_pages(|page| self.backend().read_upstream(self.id(), page))).await?;
+        Ok(Outcomes::new(outcomes))
+    }
+
+    /// Spawns named children as the step `step`, and waits without a worker until all have ended.
+    ///
+    /// They are spawned once, however often the handler runs. One that names no lane runs in this task's.
+    pub async fn children(
+        &self,
+        step: impl Into<String>,
+        children: impl IntoIterator<Item = (impl Into<String>, Submit)>,
+    ) -> TaskResult<Outcomes> {
+        let member = |(name, work): (_, Submit)| {
+            NewMember::new(Into::<String>::into(name), TraceContext::inherit(work.into_child(self.lane())))
+        };
+        let spawn = Spawn::new(step.into(), children.into_iter().map(member).collect::<Vec<_>>());
+        Ok(Outcomes::new(self.spawn_and_wait(spawn).await?))
+    }
+
+    /// Spawns one child as the step `name`, waits for it without a worker, and returns its JSON result.
+    pub async fn child<T: DeserializeOwned>(&self, name: &str, work: Submit) -> TaskResult<T> {
+        Ok(self.children(name, [(name, work)]).await?.get(name)?)
+    }
+
+    async fn spawn_and_wait(&self, mut spawn: Spawn) -> Result<Vec<Outcome>> {
+        // Ids are given now, so that a repeated call is the same call.
+        spawn.prepare(self.id())?;
+        let entry = self.entry(&spawn.step).await?;
+        let ended = |outcomes: &Vec<Outcome>| outcomes.iter().all(|outcome| outcome.state.is_final());
+        let known = match entry.stored {
+            // A child may have been replayed since, and is then waited for again.
+            Some(StepValue::Children(members)) => Some(self.outcomes_of(members).await?).filter(ended),
+            Some(_) => return Err(Error::StepChanged { name: spawn.step.clone() }),
+            None => None,
+        };
+        let outcomes = match known {
+            Some(outcomes) => outcomes,
+            None => {
+                let _alone = self.begin_suspension(&spawn.step).await?;
+                match self.write(|| self.backend().wait_children(self.handle(), spawn.clone())).await? {
+                    Suspension::AlreadySatisfied(members) => self.outcomes_of(&members).await?,
+                    Suspension::Suspended(_) => return Err(self.end_run(Stop::Suspended).await),
+                }
+            }
+        };
+        entry.keep();
+        Ok(outcomes)
+    }
+
+    async fn outcomes_of(&self, members: &[Member]) -> Result<Vec<Outcome>> {
+        let mut outcomes = Vec::with_capacity(members.len());
+        for page in members.chunks(limits::PAGE) {
+            let ids: Vec<_> = page.iter().map(|member| member.id).collect();
+            for (outcome, member) in self.read(|| self.backend().read_outcomes(&ids)).await?.into_iter().zip(page) {
+                let outcome = outcome.ok_or_else(|| EngineError::not_found("execution", member.id))?;
+                outcomes.push(outcome.name(&member.name));
+            }
+        }
+        Ok(outcomes)
+    }
+}
