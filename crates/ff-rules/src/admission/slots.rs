@@ -1,0 +1,94 @@
+//! Keeping quotas in step with their executions, whatever moved those.
+
+use std::collections::BTreeMap;
+
+use ff_core::Hint;
+
+use super::quota::{save_quota, save_tenant};
+use crate::{
+    Ruling, Txn,
+    record::{Exec, Load, QuotaRecord, TenantRecord, keys},
+};
+
+/// What an execution means to its quota.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Standing {
+    holds_slot: bool,
+    /// Its route and rank, if it is ready.
+    place: Option<(i64, i16)>,
+}
+
+impl Standing {
+    fn of(execution: Option<&Exec>) -> Self {
+        execution.map_or_else(Self::default, |execution| Self {
+            holds_slot: execution.holds_slot(),
+            place: execution.is_ready().then(|| (execution.spec.route, execution.rank())),
+        })
+    }
+}
+
+type Move = (String, Standing, Standing);
+
+pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
+    let mut by_policy: BTreeMap<String, Vec<Move>> = BTreeMap::new();
+    for (before, after) in tx.moves() {
+        let Some(quota) = after.and_then(|execution| execution.spec.quota.as_ref()) else { continue };
+        let (before, after) = (Standing::of(before), Standing::of(after));
+        if before != after {
+            by_policy.entry(quota.policy.clone()).or_default().push((
+                quota.key.clone().unwrap_or_default(),
+                before,
+                after,
+            ));
+        }
+    }
+    tx.each(by_policy, |tx, (policy, moves)| match tx.get(&keys::quotas().at(policy))? {
+        Some(quota) => apply(tx, quota, &moves),
+        None => Ok(()),
+    })
+    .map(drop)
+}
+
+fn apply(tx: &mut Txn<'_>, mut quota: QuotaRecord, moves: &[Move]) -> Ruling<()> {
+    let (policy, now) = (quota.policy.clone(), tx.now);
+    let mut tenants: BTreeMap<&str, _> = moves.iter().map(|(key, ..)| (key.as_str(), None)).collect();
+    tx.each(&mut tenants, |tx, (key, slot)| {
+        *slot = tx.peek(&keys::tenants(&policy.name).at(key))?.map(|tenant| (tenant.places(), tenant));
+        Ok(())
+    })?;
+    let had_room = quota.room(now) > 0;
+    for (key, before, after) in moves {
+        let Some(slot) = tenants.get_mut(key.as_str()) else { continue };
+        let (_, tenant) = slot.get_or_insert_with(|| {
+            let (policy, key, turn) = (policy.name.clone(), key.clone(), quota.next_turn());
+            (
+                Default::default(),
+                TenantRecord { policy, key, load: Load::default(), waiting: BTreeMap::new(), turn, in_line: true },
+            )
+        });
+        if let Some(place) = before.place {
+            quota.waiting = quota.waiting.saturating_sub(1);
+            let left = tenant.waiting.remove(&place).unwrap_or(0).saturating_sub(1);
+            tenant.waiting.extend((left > 0).then_some((place, left)));
+        }
+        if let Some(place) = after.place {
+            quota.waiting += 1;
+            *tenant.waiting.entry(place).or_default() += 1;
+        }
+        for load in [&mut quota.load, &mut tenant.load] {
+            load.active = (load.active + u64::from(after.holds_slot)).saturating_sub(u64::from(before.holds_slot));
+        }
+        if after.holds_slot && !before.holds_slot {
+            tenant.turn = quota.next_turn();
+            if policy.per_key { &mut tenant.load } else { &mut quota.load }.admit(&policy, now);
+        }
+    }
+    for (before, tenant) in tenants.into_values().flatten() {
+        save_tenant(tx, &quota, tenant, &before);
+    }
+    if !had_room && quota.room(now) > 0 && quota.waiting > 0 {
+        tx.hint(Hint::AnyWork);
+    }
+    save_quota(tx, quota);
+    Ok(())
+}

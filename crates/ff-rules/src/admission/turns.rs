@@ -1,0 +1,81 @@
+//! The order in which one quota lets its tenants' work start.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use ff_core::ExecutionId;
+
+use super::quota::{save_quota, save_tenant};
+use crate::{
+    Ruling, Txn,
+    record::{TenantRecord, keys},
+    storage::{Queue, Search},
+    submit::tenant_hash,
+};
+
+/// A tenant within one claim.
+struct Contender {
+    record: TenantRecord,
+    room: u64,
+    picks: u32,
+}
+
+/// Up to `max` executions from these routes of one quota, all of which it admits: by rank, then round-robin among
+/// the tenants, then by age. It plans from the tenants' counts, so it reads no execution that it will not offer.
+pub(crate) fn take_turns(
+    tx: &mut Txn<'_>,
+    lane: &str,
+    policy: &str,
+    routes: &[i64],
+    max: u32,
+) -> Ruling<Vec<ExecutionId>> {
+    let Some(mut quota) = tx.get(&keys::quotas().at(policy))? else { return Ok(Vec::new()) };
+    let max = quota.room(tx.now).min(u64::from(max)) as usize;
+    let lines = tx.each(routes, |tx, route| Ok(tx.scan(&keys::turns(*route), None, max)?.items))?;
+    let heads: BTreeSet<_> = lines.into_iter().flatten().map(|place| (place.rank, place.turn, place.tenant)).collect();
+    let heads: Vec<_> = heads.into_iter().take(max).collect();
+    let keys: Vec<_> = heads.iter().map(|(.., key)| key).collect::<BTreeSet<_>>().into_iter().collect();
+    let mut tenants = tx.each(&keys, |tx, key| {
+        let record = tx.expect(&keys::tenants(policy).at(key))?;
+        Ok(Contender { room: quota.room_of(&record, tx.now), picks: 0, record })
+    })?;
+
+    let mut order = Vec::new();
+    for equals in heads.chunk_by(|a, b| a.0 == b.0) {
+        let waiting_at_rank = |(rank, _, key): &(i16, u64, String)| {
+            let index = keys.binary_search(&key).ok()?;
+            Some((index, routes.iter().filter_map(|route| tenants[index].record.waiting.get(&(*route, *rank))).sum()))
+        };
+        let mut round: VecDeque<(usize, u64)> = equals.iter().filter_map(waiting_at_rank).collect();
+        while let Some((index, left)) = round.pop_front().filter(|_| order.len() < max) {
+            let tenant = &mut tenants[index];
+            if left > 0 && tenant.room > 0 {
+                (tenant.room, tenant.picks) = (tenant.room - 1, tenant.picks + 1);
+                order.push(index);
+                round.push_back((index, left - 1));
+            }
+        }
+    }
+
+    let mut offered = tx.each(&tenants, |tx, tenant| {
+        if tenant.picks == 0 {
+            return Ok([].iter());
+        }
+        let has_work = |route: &&i64| tenant.record.waiting.keys().any(|(own, _)| own == *route);
+        let hash = tenant_hash(&tenant.record.key);
+        let queues = routes.iter().filter(has_work).map(|route| Queue { route: *route, tenant: hash }).collect();
+        Ok(tx.search(Search::Ready { lane: lane.to_owned(), queues, limit: tenant.picks })?.iter())
+    })?;
+
+    // A tenant that offered nothing must not keep the head of the line: its limit was lowered, or its work is
+    // locked or was set aside.
+    let stalled = |(tenant, offered): &(Contender, &std::slice::Iter<'_, _>)| {
+        offered.len() == 0 && (tenant.picks > 0 || tenant.room == 0)
+    };
+    for (Contender { mut record, .. }, _) in tenants.into_iter().zip(&offered).filter(stalled) {
+        let before = record.places();
+        record.turn = quota.next_turn();
+        save_tenant(tx, &quota, record, &before);
+        save_quota(tx, quota.clone());
+    }
+    Ok(order.into_iter().filter_map(|index| offered[index].next().copied()).collect())
+}

@@ -1,0 +1,125 @@
+//! Leasing what was chosen.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use ff_core::{
+    AttemptKind, ClaimRequest, Claimed, Claims, Fence, GrantKind, Handle, HandleKind, Hint, LeaseChange, State,
+    codec::handle::BackendTag, limits,
+};
+
+use crate::{
+    Halt, Ruling, Txn, blob, flow,
+    record::{AttemptRecord, Exec, LeaseRecord, StreamCounts, keys},
+    select::select,
+    transition::{self, bystander, permanent},
+};
+
+/// Admits and leases what is ready.
+pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> Ruling<Claims> {
+    let worker: Arc<str> = request.worker.as_str().into();
+    let (admitted, mut again) = admit(tx, request)?;
+    let mut bytes = 0;
+    let tasks = tx.each(admitted, |tx, execution| {
+        if bytes >= limits::REPLY_BYTES {
+            again = true;
+            tx.hint(Hint::Work(request.lane.clone()));
+            return Ok(None);
+        }
+        bytes += execution.payload.size();
+        match lease(tx, backend, execution.clone(), &worker, request.lease_ms) {
+            // Only its payload can be at fault, and that must not block the queue.
+            Err(Halt::Refused(error)) => {
+                again = true;
+                transition::end(tx, execution, State::Failed, Some(permanent(error.to_string()))).map(|()| None)
+            }
+            leased => leased.map(Some),
+        }
+    })?;
+    Ok(Claims::new().tasks(tasks.into_iter().flatten().collect::<Vec<_>>()).again(again))
+}
+
+/// What may be leased or granted now, and whether anything was ended instead.
+pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exec>, bool)> {
+    let selection = select(tx, request)?;
+    if selection.left_over {
+        tx.hint(Hint::Work(request.lane.clone()));
+    }
+    tx.each(&selection.unreadable, |tx, id| bystander(tx, *id))?;
+    tx.each(&selection.over_budget, |tx, id| match bystander(tx, *id)?.filter(Exec::is_ready) {
+        Some(execution) => {
+            let error = permanent(format!("its budget {:?} is spent", execution.spec.budget.as_deref().unwrap_or("")));
+            transition::end(tx, execution, State::Failed, Some(error))
+        }
+        None => Ok(()),
+    })?;
+    let admitted = tx.each(&selection.chosen, |tx, id| match bystander(tx, *id)?.filter(Exec::is_ready) {
+        Some(execution) if execution.is_overdue(tx.now) => transition::expire(tx, execution).map(|()| None),
+        Some(execution) if flow::is_called_off(tx, &execution)? => flow::call_off(tx, execution).map(|()| None),
+        ready => Ok(ready),
+    })?;
+    Ok((admitted.into_iter().flatten().collect(), tx.saved_count() > 0))
+}
+
+/// Starts a lease, and a new attempt unless one is open.
+pub(crate) fn lease(
+    tx: &mut Txn<'_>,
+    backend: BackendTag,
+    mut execution: Exec,
+    worker: &Arc<str>,
+    ttl_ms: u64,
+) -> Ruling<Claimed> {
+    let payload = blob::payload(tx, &execution)?;
+    let (id, now, lease_id) = (execution.id, tx.now, tx.nonce());
+    let (kind, change) = match execution.grant_kind() {
+        GrantKind::Resumed => (HandleKind::Resumed, LeaseChange::Acquired),
+        GrantKind::Reclaim => (HandleKind::Reclaimed, LeaseChange::Reclaimed),
+        _ => (HandleKind::Fresh, LeaseChange::Acquired),
+    };
+    let attempt = match execution.attempt.take() {
+        Some(open) if open.ended.is_none() => AttemptRecord { worker: Arc::clone(worker), ..open },
+        earlier => {
+            if let Some(earlier) = &earlier {
+                tx.put(keys::attempts(id).at(earlier.index.to_be_bytes()), earlier);
+            }
+            AttemptRecord {
+                id: lease_id,
+                index: earlier.map_or(0, |earlier| earlier.index + 1),
+                kind: execution.next_attempt.unwrap_or(AttemptKind::Initial),
+                worker: Arc::clone(worker),
+                started_at: now,
+                ran_ms: 0,
+                ended: None,
+                error: None,
+                stream: StreamCounts::default(),
+            }
+        }
+    };
+    execution.epoch += 1;
+    let (fence, index) = (Fence::new(id, attempt.id, lease_id, execution.epoch), attempt.index);
+    (execution.state, execution.attempt, execution.grant) = (State::Active, Some(attempt), None);
+    execution.lease = Some(LeaseRecord {
+        id: lease_id,
+        ttl_ms,
+        started_at: now,
+        expires_at: now,
+        frame_sequence: 0,
+        reservations: BTreeMap::new(),
+    });
+    let expires_at = crate::lease::extend(&mut execution, now);
+    transition::emit_lease(tx, &execution, change);
+
+    let spec = &execution.spec;
+    let handle = Handle::issue(backend, kind, fence, index, ttl_ms, &spec.lane, worker);
+    let claimed = Claimed::new(handle, id, &spec.lane, &spec.kind, index, payload, now, expires_at)
+        .stop_at(execution.stop_at())
+        .tags(execution.tags.clone())
+        .steps(execution.steps)
+        .generation(execution.generation)
+        .flow_id(execution.member.as_ref().map(|member| member.flow))
+        .name(execution.member.as_ref().map(|member| member.name.clone()))
+        .budget(spec.budget.clone())
+        .traceparent(spec.traceparent.clone())
+        .tracestate(spec.tracestate.clone());
+    tx.save(execution);
+    Ok(claimed)
+}

@@ -1,0 +1,155 @@
+//! Working off a flow's chores, and ending it when none is left.
+
+use bytes::Bytes;
+use ff_core::{CancelPolicy, EdgeState, ExecutionId, FlowId, FlowState, State};
+
+use super::{cancel, edges, find, load, member, push, save};
+use crate::{
+    Ruling, Txn,
+    record::{Chore, ChoreKind, Exec, FlowRecord, keys},
+    transition::{self, bystander, permanent},
+};
+
+/// Records that one chore walks before it goes to the back of the backlog.
+const PAGE: u32 = 500;
+/// Records that one step walks, besides one for each execution that it changed itself.
+const BUDGET: u32 = 2_000;
+/// A wave is the chores that were there when it began. Each costs a few loads, so their number is bounded too.
+const WAVES: usize = 8;
+
+/// Works off part of a flow's backlog, and says whether any is left.
+pub fn advance_flow(tx: &mut Txn<'_>, id: FlowId) -> Ruling<bool> {
+    load(tx, id)?;
+    tx.touched_flows.insert(id);
+    advance_touched(tx)?;
+    Ok(load(tx, id)?.has_backlog())
+}
+
+/// Acts on a flow's due timer: its backlog, or the end of a draft's life.
+pub(crate) fn tend(tx: &mut Txn<'_>, flow: FlowRecord) -> Ruling<()> {
+    if flow.has_backlog() {
+        tx.touched_flows.insert(flow.id);
+    } else if flow.state == FlowState::Draft {
+        cancel::flip(tx, flow, CancelPolicy::AllMembers);
+    }
+    Ok(())
+}
+
+pub(crate) fn advance_touched(tx: &mut Txn<'_>) -> Ruling<()> {
+    if tx.touched_flows.is_empty() {
+        return Ok(());
+    }
+    let mut budget = BUDGET + tx.saved_count() as u32;
+    for _ in 0..WAVES {
+        let mut wave = Vec::new();
+        tx.each(tx.touched_flows.clone(), |tx, id| take_chores(tx, id, &mut budget, &mut wave))?;
+        if wave.is_empty() {
+            break;
+        }
+        tx.each(wave, |tx, (id, chore)| run(tx, id, chore))?;
+    }
+    tx.each(tx.touched_flows.clone(), end_if_done)?;
+    tx.touched_flows.clear();
+    Ok(())
+}
+
+fn take_chores(tx: &mut Txn<'_>, id: FlowId, budget: &mut u32, wave: &mut Vec<(FlowId, Chore)>) -> Ruling<()> {
+    let Some(mut flow) = find(tx, id)?.filter(|flow| flow.has_backlog() && *budget > 0) else { return Ok(()) };
+    let key = |number: u64| keys::backlog(id).at(number.to_be_bytes());
+    let numbers = flow.head..flow.tail.min(flow.head + u64::from(*budget));
+    for chore in tx.each(numbers, |tx, number| tx.peek(&key(number)))? {
+        if *budget == 0 {
+            break;
+        }
+        *budget = budget.saturating_sub(chore.as_ref().map_or(1, |chore| chore.size.clamp(1, PAGE)));
+        tx.delete(key(flow.head));
+        flow.head += 1;
+        wave.extend(chore.map(|chore| (id, chore)));
+    }
+    save(tx, flow);
+    Ok(())
+}
+
+fn run(tx: &mut Txn<'_>, flow: FlowId, chore: Chore) -> Ruling<()> {
+    let (after, limit) = (chore.after.as_deref(), PAGE as usize);
+    let next = match chore.kind {
+        ChoreKind::Start | ChoreKind::Cancel => {
+            let found = tx.scan(&keys::members(flow), after, limit)?;
+            let act = if matches!(chore.kind, ChoreKind::Start) { let_go } else { cancel::cancel_if_affected };
+            for_each(tx, found.items.into_iter().map(|member| member.id).collect(), act)?;
+            found.next
+        }
+        ChoreKind::Resolve(upstream) => {
+            let found = tx.scan(&keys::downstreams(upstream), after, limit)?;
+            let Some(told) = bystander(tx, upstream)?.map(|upstream| edges::telling(upstream.state)) else {
+                return Ok(());
+            };
+            let outdated = found.items.into_iter().filter(|(_, state)| ![told, EdgeState::Staged].contains(state));
+            tx.each(outdated, |tx, (downstream, was)| match bystander(tx, downstream)? {
+                Some(downstream) => edges::tell(tx, upstream, downstream, was, told),
+                None => Ok(()),
+            })?;
+            found.next
+        }
+        ChoreKind::Unneeded(downstream, cancel) => {
+            let found = tx.scan(&keys::upstreams(downstream), after, limit)?;
+            let applied = tx.each(found.items, |tx, upstream| {
+                let edge = tx.peek(&keys::downstreams(upstream).at(downstream.as_bytes()))?;
+                Ok(edge.is_some_and(|(_, state)| state != EdgeState::Staged).then_some(upstream))
+            })?;
+            for_each(tx, applied.into_iter().flatten().collect(), |tx, upstream| member::excuse(tx, upstream, cancel))?;
+            found.next
+        }
+        ChoreKind::Children(parent) => {
+            let found = tx.scan(&keys::children(parent), after, limit)?;
+            let Some(parent) = bystander(tx, parent)? else { return Ok(()) };
+            if parent.state == State::Completed || parent.member.is_some_and(|member| member.excused) {
+                for_each(tx, found.items.clone(), |tx, child| member::excuse(tx, child, false))?;
+            }
+            if parent.state.is_final() && parent.state != State::Completed {
+                for_each(tx, found.items, orphan)?;
+            }
+            found.next
+        }
+    };
+    if let Some(after) = next.map(Bytes::from)
+        && let Some(mut record) = find(tx, flow)?
+    {
+        push(tx, &mut record, &Chore { after: Some(after), size: chore.size.saturating_sub(PAGE), ..chore });
+        save(tx, record);
+    }
+    Ok(())
+}
+
+fn for_each(tx: &mut Txn<'_>, ids: Vec<ExecutionId>, act: impl Fn(&mut Txn<'_>, Exec) -> Ruling<()>) -> Ruling<()> {
+    tx.need(ids.iter().copied())?;
+    tx.each(ids, |tx, id| bystander(tx, id)?.map_or(Ok(()), |execution| act(tx, execution))).map(drop)
+}
+
+fn let_go(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
+    match execution.member.as_mut().filter(|member| member.held) {
+        Some(member) => member.held = false,
+        None => return Ok(()),
+    }
+    member::evaluate(tx, execution)
+}
+
+fn orphan(tx: &mut Txn<'_>, child: Exec) -> Ruling<()> {
+    if child.state.is_final() {
+        return Ok(());
+    }
+    transition::end(tx, child, State::Cancelled, Some(permanent("its parent ended")))
+}
+
+fn end_if_done(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {
+    let Some(mut flow) = find(tx, id)? else { return Ok(()) };
+    if flow.state != FlowState::Draft && flow.counts.unfinished == 0 && !flow.has_backlog() && flow.ended_at.is_none() {
+        flow.ended_at = Some(tx.now);
+        if flow.cancel.is_none() {
+            flow.state = if flow.blamed == 0 { FlowState::Completed } else { FlowState::Failed };
+        }
+        tx.hint(ff_core::Hint::Activity(ExecutionId::from_bytes(*id.as_bytes())));
+        save(tx, flow);
+    }
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! What a member's ending, reopening and dependencies mean.
+
+use ff_core::{ExecutionId, FlowState, State, StateKind, Stragglers};
+
+use super::{find, load, push_chore, save, wrong_state};
+use crate::{
+    Ruling, Txn, control,
+    record::{ChoreKind, Exec, Group, Membership},
+    replay,
+    transition::{self, bystander, permanent},
+};
+
+fn is_blamed(member: &Membership, state: State) -> bool {
+    state.is_final() && state != State::Completed && !member.excused
+}
+
+fn shift(count: &mut u32, before: bool, after: bool) {
+    *count = (*count + u32::from(after)).saturating_sub(u32::from(before));
+}
+
+/// Saves an execution that has just ended or been reopened, and tells its flow and parent.
+pub(crate) fn save_moved(tx: &mut Txn<'_>, mut execution: Exec, from: State) -> Ruling<()> {
+    let (id, to) = (execution.id, execution.state);
+    let flow = execution.member.as_ref().map_or(Ok(None), |member| find(tx, member.flow))?;
+    let (Some(mut flow), Some(member)) = (flow, &execution.member) else {
+        // A flow that was set aside will not trim its members, so they leave it.
+        execution.member = None;
+        tx.save(execution);
+        return Ok(());
+    };
+    shift(flow.counts.of(from), true, false);
+    shift(flow.counts.of(to), false, true);
+    shift(&mut flow.blamed, is_blamed(member, from), is_blamed(member, to));
+    if flow.ended_at.take().is_some() && flow.cancel.is_none() {
+        flow.state = FlowState::Running;
+    }
+    push_chore(tx, &mut flow, ChoreKind::Resolve(id), member.outputs);
+    if to.is_final() && member.completed_children < member.children {
+        push_chore(tx, &mut flow, ChoreKind::Children(id), member.children);
+    }
+    let parent = member.parent;
+    save(tx, flow);
+    tx.save(execution);
+    parent.map_or(Ok(()), |parent| child_moved(tx, parent, from, to))
+}
+
+fn child_moved(tx: &mut Txn<'_>, parent: ExecutionId, from: State, to: State) -> Ruling<()> {
+    let Some(mut parent) = bystander(tx, parent)? else { return Ok(()) };
+    let Some(member) = &mut parent.member else { return Ok(()) };
+    shift(&mut member.open_children, !from.is_final(), !to.is_final());
+    shift(&mut member.completed_children, from == State::Completed, to == State::Completed);
+    if member.open_children == 0 && parent.state == State::Suspended && parent.wait.is_none() {
+        transition::enqueue(&mut parent, None, tx.now);
+    }
+    tx.save(parent);
+    Ok(())
+}
+
+/// Saves a member whose edges have changed, and queues, skips or reopens it as its group now says.
+pub(crate) fn evaluate(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
+    let (id, state) = (execution.id, execution.state);
+    let undecided = |member: &&mut Box<Membership>| !member.held && !member.fired;
+    let Some(member) = execution.member.as_mut().filter(undecided) else {
+        tx.save(execution);
+        return Ok(());
+    };
+    let group = member.group();
+    let changes = match state {
+        State::Blocked => group != Group::Open,
+        State::Skipped => group != Group::Impossible,
+        _ => false,
+    };
+    // In a cancelled flow the sweep is on its way, and what it reaches is cancelled, not skipped.
+    let flow = if changes { find(tx, member.flow)?.filter(|flow| !flow.cancels_idle_members()) } else { None };
+    match flow {
+        Some(_) if state == State::Skipped => return replay::reopen(tx, execution),
+        Some(_) if group == Group::Impossible => {
+            return transition::end(tx, execution, State::Skipped, Some(permanent("its dependencies cannot be met")));
+        }
+        Some(mut flow) => {
+            member.fired = true;
+            if member.quorum().is_some() && member.satisfied < member.inputs {
+                let cancel = member.policy.stragglers == Stragglers::Cancel;
+                push_chore(tx, &mut flow, ChoreKind::Unneeded(id, cancel), member.inputs);
+                save(tx, flow);
+            }
+            let run_at = execution.run_at;
+            transition::enqueue(&mut execution, run_at, tx.now);
+        }
+        None => {}
+    }
+    tx.save(execution);
+    Ok(())
+}
+
+/// Lets the flow complete without this member, its upstreams and its children. With `cancel`, also cancels it if
+/// it is unfinished and nothing else depends on it.
+pub(super) fn excuse(tx: &mut Txn<'_>, mut execution: Exec, cancel: bool) -> Ruling<()> {
+    let (id, state) = (execution.id, execution.state);
+    let Some(member) = execution.member.as_mut().filter(|_| state != State::Completed) else { return Ok(()) };
+    let cancel = cancel && !state.is_final() && member.outputs == 1;
+    let Some(mut flow) = find(tx, member.flow)?.filter(|_| cancel || !member.excused) else { return Ok(()) };
+    shift(&mut flow.blamed, is_blamed(member, state), false);
+    member.excused = true;
+    if member.satisfied < member.inputs {
+        push_chore(tx, &mut flow, ChoreKind::Unneeded(id, cancel), member.inputs);
+    }
+    if member.completed_children < member.children {
+        push_chore(tx, &mut flow, ChoreKind::Children(id), member.children);
+    }
+    save(tx, flow);
+    if cancel {
+        return transition::end(tx, execution, State::Cancelled, Some(permanent("its result is no longer needed")));
+    }
+    tx.save(execution);
+    Ok(())
+}
+
+pub(crate) fn check_replayable(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<()> {
+    let Some(member) = &execution.member else { return Ok(()) };
+    let flow = load(tx, member.flow)?;
+    if flow.cancel.is_some() {
+        return Err(wrong_state(&flow, "its members cannot be replayed").into());
+    }
+    if execution.state == State::Skipped {
+        return Err(control::wrong_state(StateKind::NotEligible, execution, "replay the upstream that failed").into());
+    }
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! Flows. A member's move changes its flow's counts and its parent at once. All else is a chore on the flow's
+//! backlog, of which the same step works off a bounded part.
+
+mod backlog;
+mod build;
+mod cancel;
+mod children;
+mod edges;
+mod member;
+mod read;
+
+pub use backlog::advance_flow;
+pub(crate) use backlog::{advance_touched, tend};
+pub use build::{add_execution_to_flow, create_flow, start_flow, submit_flow};
+pub use cancel::{ack_cancel_member, cancel_flow_header};
+pub(crate) use cancel::{call_off, is_called_off};
+pub use children::wait_children;
+pub use edges::{apply_dependency_to_child, set_edge_group_policy, stage_dependency_edge};
+use ff_core::{EngineError, FlowId, FlowState, StateKind};
+pub(crate) use member::{check_replayable, evaluate, save_moved};
+pub use read::{describe_edge, describe_flow, find_flow_member, list_edges, list_flow_members, list_flows};
+
+use crate::{
+    Ruling, Txn,
+    record::{Chore, ChoreKind, FlowRecord, keys},
+};
+
+fn find(tx: &mut Txn<'_>, id: FlowId) -> Ruling<Option<FlowRecord>> {
+    Ok(tx.get(&keys::flow(id))?.filter(|flow| !flow.trimming))
+}
+
+fn load(tx: &mut Txn<'_>, id: FlowId) -> Ruling<FlowRecord> {
+    Ok(find(tx, id)?.ok_or_else(|| EngineError::not_found("flow", id))?)
+}
+
+/// A flow whose graph may still change.
+fn load_open(tx: &mut Txn<'_>, id: FlowId) -> Ruling<FlowRecord> {
+    match load(tx, id)? {
+        flow if matches!(flow.state, FlowState::Draft | FlowState::Running) => Ok(flow),
+        flow => Err(wrong_state(&flow, "its graph is fixed").into()),
+    }
+}
+
+fn wrong_state(flow: &FlowRecord, problem: &str) -> EngineError {
+    EngineError::state(StateKind::FlowState, format!("flow {} is {}: {problem}", flow.id, flow.state))
+}
+
+/// Saves a flow. Do so before touching a member, which loads and saves the flow itself.
+fn save(tx: &mut Txn<'_>, mut flow: FlowRecord) {
+    flow.changed_at = tx.now;
+    tx.touched_flows.insert(flow.id);
+    tx.put_timed(keys::flow(flow.id), &flow, flow.timer());
+}
+
+fn push_chore(tx: &mut Txn<'_>, flow: &mut FlowRecord, kind: ChoreKind, size: u32) {
+    if size > 0 {
+        push(tx, flow, &Chore { kind, size, after: None });
+    }
+}
+
+fn push(tx: &mut Txn<'_>, flow: &mut FlowRecord, chore: &Chore) {
+    tx.append(keys::backlog(flow.id).at(flow.tail.to_be_bytes()), chore);
+    flow.tail += 1;
+}

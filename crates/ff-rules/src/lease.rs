@@ -1,0 +1,109 @@
+//! Holding a lease: the fence check, renewal, progress, and receipts for giving it up.
+
+use ff_core::{
+    EngineError, Fence, Finished, LeaseChange, Progress, Renewed, Result, State, StateKind, Timestamp, limits,
+};
+
+use crate::{
+    Ruling, Txn,
+    record::{Exec, Receipt, keys},
+    storage::TimerClass,
+    transition,
+    txn::own_answer,
+};
+
+fn holds(execution: &Exec, fence: Fence) -> bool {
+    execution.lease.as_ref().is_some_and(|lease| lease.id == fence.lease_id)
+        && execution.attempt.as_ref().is_some_and(|attempt| attempt.id == fence.attempt_id)
+        && execution.epoch == fence.lease_epoch
+}
+
+fn check(execution: Exec, fence: Fence, now: Timestamp) -> Result<Exec> {
+    let id = execution.id;
+    if !holds(&execution, fence) {
+        let detail = format!("this lease on execution {id} is spent; the execution is now {}", execution.state);
+        return Err(EngineError::state(StateKind::StaleLease, detail));
+    }
+    match execution.lease.as_ref().map(|lease| lease.expires_at).filter(|expiry| *expiry <= now) {
+        Some(at) => Err(EngineError::state(StateKind::LeaseExpired, format!("the lease on {id} ran out at {at}"))),
+        None => Ok(execution),
+    }
+}
+
+/// The execution, if the fence is its live lease's.
+pub(crate) fn leased(tx: &mut Txn<'_>, fence: Fence) -> Ruling<Exec> {
+    Ok(check(tx.execution(fence.execution_id)?, fence, tx.now)?)
+}
+
+/// The start of a call that gives a lease up.
+pub(crate) enum Surrender {
+    /// The lease is live.
+    First(Box<Exec>),
+    /// The same call already gave it up, with this outcome.
+    Repeated(Finished),
+}
+
+pub(crate) fn surrender(tx: &mut Txn<'_>, fence: Fence, digest: u32) -> Ruling<Surrender> {
+    let execution = tx.execution(fence.execution_id)?;
+    if !holds(&execution, fence) {
+        let receipt = match execution.receipt {
+            Some(latest) if latest.epoch > fence.lease_epoch => {
+                tx.peek(&keys::receipts(execution.id).at(fence.lease_id.to_be_bytes()))?
+            }
+            latest => latest,
+        };
+        let call = (fence.attempt_id, fence.lease_id, fence.lease_epoch, digest);
+        if let Some(first) =
+            receipt.filter(|first| (first.attempt_id, first.lease_id, first.epoch, first.digest) == call)
+        {
+            return Ok(Surrender::Repeated(first.outcome));
+        }
+    }
+    Ok(Surrender::First(Box::new(check(execution, fence, tx.now)?)))
+}
+
+pub(crate) fn keep_receipt(tx: &mut Txn<'_>, execution: &mut Exec, fence: Fence, digest: u32, outcome: Finished) {
+    let receipt =
+        Receipt { attempt_id: fence.attempt_id, lease_id: fence.lease_id, epoch: fence.lease_epoch, digest, outcome };
+    if let Some(earlier) = execution.receipt.replace(receipt) {
+        let forgotten = TimerClass::Due.at(tx.now.plus_ms(*limits::LEASE_MS.end()));
+        tx.put_timed(keys::receipts(execution.id).at(earlier.lease_id.to_be_bytes()), &earlier, Some(forgotten));
+    }
+}
+
+/// Gives the lease up for a wait, and saves the execution.
+pub(crate) fn set_suspended(tx: &mut Txn<'_>, mut execution: Exec, fence: Fence, digest: u32) {
+    transition::drop_lease(&mut execution, tx.now);
+    execution.state = State::Suspended;
+    keep_receipt(tx, &mut execution, fence, digest, Finished::new(State::Suspended));
+    tx.save(execution);
+}
+
+/// Sets the lease's expiry one length from now, but not past the attempt's timeout or the deadline.
+pub(crate) fn extend(execution: &mut Exec, now: Timestamp) -> Timestamp {
+    let stop_at = execution.stop_at().unwrap_or(Timestamp::MAX);
+    execution.lease.as_mut().map_or(now, |lease| {
+        lease.expires_at = now.plus_ms(lease.ttl_ms).min(stop_at);
+        lease.expires_at
+    })
+}
+
+/// Extends leases. Each has its own answer; an item that is already an error keeps it.
+pub fn renew(tx: &mut Txn<'_>, fences: &[Result<Fence>]) -> Ruling<Vec<Result<Renewed>>> {
+    tx.need(fences.iter().flatten().map(|fence| fence.execution_id))?;
+    let renew_one = |tx: &mut Txn<'_>, fence: &Result<Fence>| {
+        let mut execution = leased(tx, fence.clone()?)?;
+        let renewed = Renewed::new(extend(&mut execution, tx.now), execution.epoch);
+        transition::emit_lease(tx, &execution, LeaseChange::Renewed);
+        tx.save(execution);
+        Ok(renewed)
+    };
+    tx.each(fences, |tx, fence| own_answer(renew_one(tx, fence)))
+}
+
+/// Overwrites the execution's progress.
+pub fn progress(tx: &mut Txn<'_>, fence: Fence, progress: &Progress) -> Ruling<()> {
+    let execution = leased(tx, fence)?;
+    tx.save(Exec { progress: Some(progress.clone()), ..execution });
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! One bounded pass over everything whose timer is due.
+
+use ff_core::{Maintained, Retention, Timestamp};
+
+use crate::{
+    Halt, Ruling, Txn, admission, flow,
+    record::keys::{self, Key, Shelf},
+    schedule,
+    storage::{RecordKey, Search, Timer, TimerClass, TimerRange},
+    timers, transition,
+    trim::{self, Allowance},
+    txn::both,
+};
+
+const EXECUTIONS_PER_CLASS: u32 = 1_000;
+const RECORDS_PER_CLASS: u32 = 500;
+const ALLOWANCE: u32 = 2_000;
+
+/// What maintenance has ahead of it.
+#[derive(Clone, Debug)]
+pub struct Outlook {
+    /// The store's time.
+    pub now: Timestamp,
+    /// The earliest timer of anything but trimming.
+    pub next_timer: Option<Timestamp>,
+    /// When something is next to be trimmed.
+    pub next_trim: Option<Timestamp>,
+}
+
+fn retention_ms(retention: Retention, class: TimerClass) -> u64 {
+    match class {
+        TimerClass::Due => 0,
+        TimerClass::Completed => retention.completed_ms,
+        TimerClass::Ended => retention.other_ms,
+    }
+}
+
+fn due_at(retention: Retention, timer: Timer) -> Timestamp {
+    timer.time().plus_ms(retention_ms(retention, timer.class()))
+}
+
+/// How long finished work is kept.
+pub fn read_retention(tx: &mut Txn<'_>) -> Ruling<Retention> {
+    Ok(tx.peek(&keys::retention())?.unwrap_or_default())
+}
+
+/// Sets how long finished work is kept.
+pub fn set_retention(tx: &mut Txn<'_>, retention: Retention) -> Ruling<()> {
+    tx.put(keys::retention(), &retention);
+    tx.hint(ff_core::Hint::Due);
+    Ok(())
+}
+
+fn earliest<'v>(tx: &mut Txn<'v>) -> Ruling<&'v crate::storage::Earliest> {
+    tx.view.earliest.as_ref().ok_or_else(|| {
+        tx.wants.earliest = true;
+        Halt::Missing
+    })
+}
+
+/// Looks ahead without locking anything, so that an idle pass costs one read.
+pub fn outlook(tx: &mut Txn<'_>) -> Ruling<Outlook> {
+    let (retention, earliest) = both(read_retention(tx), earliest(tx))?;
+    let times = |trimming: bool| {
+        let timers = earliest.timers.iter().filter(move |timer| (timer.class() != TimerClass::Due) == trimming);
+        timers.map(move |timer| due_at(retention, *timer))
+    };
+    let next_trim = times(true).chain(earliest.event.map(|at| at.plus_ms(retention.events_ms))).min();
+    Ok(Outlook { now: tx.now, next_timer: times(false).min(), next_trim })
+}
+
+/// Handles what was due at `as_of`, which must be the same on every run so that the same things are asked for.
+/// The answer's `next_due_ms` is left for the caller, who can look again after the commit.
+pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
+    tx.forgiving = true;
+    let (retention, earliest) = both(read_retention(tx), earliest(tx))?;
+    let due = |class| earliest.timers.iter().any(|timer| timer.class() == class && due_at(retention, *timer) <= as_of);
+    let ranges = |limit| {
+        let classes = TimerClass::ALL.into_iter().filter(|class| due(*class));
+        classes.map(move |class| class.through(as_of.minus_ms(retention_ms(retention, class)), limit))
+    };
+    let executions = tx.each(ranges(EXECUTIONS_PER_CLASS), |tx, range| tx.search(Search::Due(range)));
+    let (executions, records) = both(executions, tx.each(ranges(RECORDS_PER_CLASS), due_records))?;
+    let (executions, records) = (executions.concat(), records.concat());
+
+    let mut allowance = Allowance(ALLOWANCE);
+    let fired = tx.each(&executions, |tx, id| match tx.stored(*id)? {
+        Some(execution) if execution.unreadable => transition::bystander(tx, *id).map(drop),
+        Some(execution)
+            if execution.state.is_final() && execution.timer() == tx.loaded(*id).and_then(|was| was.timer()) =>
+        {
+            trim::execution(tx, execution, &mut allowance).map(drop)
+        }
+        Some(execution) => timers::fire(tx, execution),
+        None => Ok(()),
+    });
+    let tended = tx.each(&records, |tx, key| match tx.row(key, true)?.and_then(|row| row.timer) {
+        Some(timer) if due_at(retention, timer) <= tx.now => tend(tx, key, timer, &mut allowance),
+        _ => Ok(()),
+    });
+    both(fired, tended)?;
+
+    let old_events = earliest.event.is_some_and(|at| at.plus_ms(retention.events_ms) <= as_of);
+    tx.trim_events = old_events.then(|| as_of.minus_ms(retention.events_ms));
+    let oldest_timer = earliest.timers.iter().filter(|timer| timer.class() == TimerClass::Due).min();
+    Ok(Maintained::new()
+        .handled((executions.len() + records.len()) as u32 + u32::from(old_events))
+        .lag_ms(oldest_timer.map_or(0, |timer| tx.now.ms_since(timer.time())))
+        .set_aside(tx.set_aside.clone()))
+}
+
+fn due_records<'v>(tx: &mut Txn<'v>, range: TimerRange) -> Ruling<&'v [RecordKey]> {
+    tx.view.due_records.get(&range).map(Vec::as_slice).ok_or_else(|| {
+        tx.wants.due_records.insert(range);
+        Halt::Missing
+    })
+}
+
+fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, allowance: &mut Allowance) -> Ruling<()> {
+    let is = |shelf: Shelf| key.key.first() == Some(&(shelf as u8));
+    if is(Shelf::Flow) {
+        match tx.get(&Key::<crate::record::FlowRecord>::typed(key.clone()))? {
+            Some(flow) if flow.trimming || timer.class() != TimerClass::Due => trim::flow(tx, flow, allowance),
+            Some(flow) => flow::tend(tx, flow),
+            None => Ok(()),
+        }
+    } else if is(Shelf::Schedule) {
+        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |record| schedule::fire(tx, record, allowance))
+    } else if is(Shelf::Quota) {
+        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |quota| admission::tend_quota(tx, quota))
+    } else if is(Shelf::Tenant) {
+        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |tenant| admission::tend_tenant(tx, tenant))
+    } else if is(Shelf::Budget) {
+        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |budget| admission::tend_budget(tx, budget))
+    } else {
+        tx.delete_raw(key.clone());
+        Ok(())
+    }
+}

@@ -1,0 +1,173 @@
+//! Where every record lives: an owner, then a shelf byte, then big-endian numbers, ids or names.
+
+use std::marker::PhantomData;
+
+use bytes::Bytes;
+use ff_core::{
+    EdgeState, ExecutionId, FlowId, Keyring, LiveWorker, Member, Retention, SignalId, Timestamp, creation_key,
+};
+
+use super::*;
+use crate::storage::RecordKey;
+
+const DEPLOYMENT: [u8; 16] = [0; 16];
+
+/// The first byte of a key. Stored, so never renumbered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Shelf {
+    Payload = 1,
+    Result = 2,
+    Attempt = 3,
+    Receipt = 4,
+    Step = 5,
+    StepName = 6,
+    Signal = 7,
+    Inbox = 8,
+    SignalKey = 9,
+    Waitpoint = 10,
+    Frame = 11,
+    Summary = 12,
+    Downstream = 13,
+    Upstream = 14,
+    Child = 15,
+    DamagedExecution = 16,
+    // A parent outside any flow shares its id with the flow made for it, so their shelves must not overlap.
+    Flow = 64,
+    FlowMember = 65,
+    FlowName = 66,
+    Backlog = 67,
+    Unready = 68,
+    FlowList = 128,
+    Key = 129,
+    Tag = 130,
+    Paused = 131,
+    Worker = 132,
+    Retention = 133,
+    Keyring = 134,
+    Quota = 135,
+    Tenant = 136,
+    Turn = 137,
+    Budget = 138,
+    UsageKey = 139,
+    Schedule = 140,
+    Checkpoint = 141,
+    DamagedRecord = 142,
+}
+
+/// The key of a `T`, or the prefix of a range of them.
+pub(crate) struct Key<T> {
+    pub raw: RecordKey,
+    holds: PhantomData<T>,
+}
+
+impl<T> Key<T> {
+    pub fn typed(raw: RecordKey) -> Self {
+        Self { raw, holds: PhantomData }
+    }
+
+    fn new(owner: &[u8; 16], shelf: Shelf) -> Self {
+        Self::typed(RecordKey { owner: *owner, key: vec![shelf as u8] })
+    }
+
+    /// The key under this prefix.
+    pub fn at(mut self, suffix: impl AsRef<[u8]>) -> Self {
+        self.raw.key.extend_from_slice(suffix.as_ref());
+        self
+    }
+}
+
+macro_rules! shelves {
+    ($owner:ty: $($name:ident, $shelf:ident, $holds:ty;)*) => {$(
+        pub(crate) fn $name(owner: $owner) -> Key<$holds> {
+            Key::new(owner.as_bytes(), Shelf::$shelf)
+        }
+    )*};
+}
+
+macro_rules! deployment_shelves {
+    ($($name:ident, $shelf:ident, $holds:ty;)*) => {$(
+        pub(crate) fn $name() -> Key<$holds> {
+            Key::new(&DEPLOYMENT, Shelf::$shelf)
+        }
+    )*};
+}
+
+shelves! { ExecutionId:
+    payload, Payload, Bytes;
+    result, Result, Bytes;
+    attempts, Attempt, AttemptRecord;          // by index
+    receipts, Receipt, Receipt;                // by lease id
+    steps, Step, StepRecord;                   // by index
+    step_names, StepName, u32;                 // by name
+    signals, Signal, SignalRecord;             // by number
+    inbox, Inbox, Envelope;                    // by number
+    signal_keys, SignalKey, SignalId;          // by waitpoint, a zero and idempotency key
+    waitpoints, Waitpoint, WaitpointRecord;    // by key
+    frames, Frame, FrameRecord;                // by attempt and id
+    summaries, Summary, SummaryRecord;         // by attempt
+    downstreams, Downstream, (ExecutionId, EdgeState); // by the other end
+    upstreams, Upstream, ExecutionId;          // by the other end
+    children, Child, ExecutionId;              // by id
+    damaged_execution, DamagedExecution, Bytes;
+}
+
+shelves! { FlowId:
+    flow, Flow, FlowRecord;
+    members, FlowMember, Member;               // by number
+    member_names, FlowName, ExecutionId;       // by name
+    backlog, Backlog, Chore;                   // by number
+    unready, Unready, ExecutionId;             // members that stop a draft from starting, by id
+}
+
+deployment_shelves! {
+    flow_list, FlowList, FlowId;               // by creation time and id
+    paused, Paused, String;                    // by lane
+    workers, Worker, LiveWorker;               // by id
+    retention, Retention, Retention;
+    keyring, Keyring, Keyring;
+    quotas, Quota, QuotaRecord;                // by name
+    budgets, Budget, BudgetRecord;             // by name
+    schedules, Schedule, ScheduleRecord;       // by name
+    checkpoints, Checkpoint, Bytes;            // by key
+}
+
+/// The three kinds of key that a submission can carry.
+#[derive(Clone, Copy)]
+pub(crate) enum KeyKind {
+    Idempotency = 1,
+    Unique = 2,
+    Debounce = 3,
+}
+
+pub(crate) fn submission_key(lane: &str, kind: KeyKind, key: &str) -> Key<KeyRecord> {
+    Key::new(&hash([lane, key]), Shelf::Key).at([kind as u8])
+}
+
+/// The executions with one tag, by creation time and id.
+pub(crate) fn tagged(key: &str, value: &str) -> Key<ExecutionId> {
+    Key::new(&hash([key, value]), Shelf::Tag)
+}
+
+pub(crate) fn listed_flow(created_at: Timestamp, id: FlowId) -> Key<FlowId> {
+    flow_list().at(creation_key(created_at, id.as_bytes()))
+}
+
+/// A quota's tenants, by key.
+pub(crate) fn tenants(policy: &str) -> Key<TenantRecord> {
+    Key::new(&hash([policy]), Shelf::Tenant)
+}
+
+/// The tenants in line for one route, by rank and turn.
+pub(crate) fn turns(route: i64) -> Key<TurnRecord> {
+    Key::new(&i128::from(route).to_be_bytes(), Shelf::Turn)
+}
+
+pub(crate) fn usage_key(budget: &str, key: &str) -> Key<()> {
+    Key::new(&hash([budget, key]), Shelf::UsageKey)
+}
+
+/// Where the bytes of a damaged record are kept.
+pub(crate) fn damaged_record(key: &RecordKey) -> Key<Bytes> {
+    Key::new(&key.owner, Shelf::DamagedRecord).at(&key.key)
+}

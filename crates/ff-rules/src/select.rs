@@ -1,0 +1,81 @@
+//! Choosing what a claim takes. It looks at each route of the lane once, and at no execution that it could not take.
+
+use std::collections::BTreeMap;
+
+use ff_core::{ClaimRequest, ExecutionId, WhenSpent};
+
+use crate::{
+    Ruling, Txn, admission,
+    record::{Exec, keys},
+    storage::{Queue, Search},
+    txn::both,
+};
+
+/// Executions that one claim fails for a spent budget.
+const OVER_BUDGET_PER_CLAIM: u32 = 256;
+
+#[derive(Default)]
+pub(crate) struct Selection {
+    /// Admitted by their quotas and budgets, best first.
+    pub chosen: Vec<ExecutionId>,
+    /// Their budget is spent and fails its work.
+    pub over_budget: Vec<ExecutionId>,
+    /// They hide the route whose head they are.
+    pub unreadable: Vec<ExecutionId>,
+    /// More was locked than chosen, so other claimers may have missed it.
+    pub left_over: bool,
+}
+
+pub(crate) fn is_paused(tx: &mut Txn<'_>, lane: &str) -> Ruling<bool> {
+    Ok(tx.row(&keys::paused().at(lane).raw, false)?.is_some())
+}
+
+pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selection> {
+    let mut selection = Selection::default();
+    let (paused, routes) = both(is_paused(tx, &request.lane), tx.routes(&request.lane))?;
+    if paused || request.max == 0 {
+        return Ok(selection);
+    }
+    let ready = |queues, limit| Search::Ready { lane: request.lane.clone(), queues, limit };
+    let mut by_quota: BTreeMap<Option<&str>, Vec<i64>> = BTreeMap::new();
+    tx.each(routes, |tx, sample| {
+        if sample.unreadable {
+            selection.unreadable.push(sample.id);
+        } else if !sample.parked && request.accepts(&sample.spec.kind, &sample.spec.capabilities) {
+            match admission::spent_budget(tx, &sample.spec)? {
+                None => {
+                    let policy = sample.spec.quota.as_ref().map(|quota| quota.policy.as_str());
+                    by_quota.entry(policy).or_default().push(sample.spec.route);
+                }
+                Some(WhenSpent::Fail) => {
+                    selection.over_budget.extend(tx.search(ready(vec![sample.queue()], OVER_BUDGET_PER_CLAIM))?);
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(())
+    })?;
+    let lines = tx.each(by_quota, |tx, (policy, routes)| match policy {
+        Some(policy) => admission::take_turns(tx, &request.lane, policy, &routes, request.max),
+        None => {
+            let queues = routes.into_iter().map(|route| Queue { route, tenant: 0 }).collect();
+            Ok(tx.search(ready(queues, request.max))?.to_vec())
+        }
+    })?;
+    let offered: usize = lines.iter().map(Vec::len).sum();
+    selection.chosen = merge(tx, lines, request.max as usize);
+    selection.left_over = offered > selection.chosen.len();
+    Ok(selection)
+}
+
+/// Takes the best head of any line, again and again. Each line keeps its own order.
+fn merge(tx: &Txn<'_>, mut lines: Vec<Vec<ExecutionId>>, max: usize) -> Vec<ExecutionId> {
+    if lines.len() == 1 {
+        return lines.swap_remove(0);
+    }
+    lines.iter_mut().for_each(|line| line.reverse());
+    let order = |line: &[ExecutionId]| tx.loaded(*line.last()?).map(Exec::ready_order);
+    std::iter::from_fn(|| lines.iter_mut().filter(|line| !line.is_empty()).min_by_key(|line| order(line))?.pop())
+        .take(max)
+        .collect()
+}

@@ -1,0 +1,60 @@
+use ff_core::Timestamp;
+
+const CLASS_SHIFT: u32 = 48;
+
+/// What a timer's instant means. Retention is applied when trimming, so that changing it needs no rewrite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum TimerClass {
+    /// Something must happen then.
+    Due,
+    /// It completed then.
+    Completed,
+    /// It ended in another way then.
+    Ended,
+}
+
+impl TimerClass {
+    /// Every class.
+    pub const ALL: [Self; 3] = [Self::Due, Self::Completed, Self::Ended];
+
+    /// The timer of this class at `time`.
+    pub fn at(self, time: Timestamp) -> Timer {
+        Timer((self as i64) << CLASS_SHIFT | time.as_millis())
+    }
+
+    /// The first `limit` timers of this class up to `time`.
+    pub fn through(self, time: Timestamp, limit: u32) -> TimerRange {
+        TimerRange { first: self.at(Timestamp::default()), last: self.at(time), limit }
+    }
+}
+
+/// A class and an instant in one number, so that one index serves all maintenance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Timer(pub i64);
+
+impl Timer {
+    /// Its class.
+    pub fn class(self) -> TimerClass {
+        match self.0 >> CLASS_SHIFT {
+            0 => TimerClass::Due,
+            1 => TimerClass::Completed,
+            _ => TimerClass::Ended,
+        }
+    }
+
+    /// Its instant.
+    pub fn time(self) -> Timestamp {
+        Timestamp::from_millis(self.0 & ((1 << CLASS_SHIFT) - 1))
+    }
+}
+
+/// The earliest timers between two, both included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct TimerRange {
+    /// The lowest.
+    pub first: Timer,
+    /// The highest.
+    pub last: Timer,
+    /// How many at most.
+    pub limit: u32,
+}

@@ -1,0 +1,90 @@
+//! Reading and writing executions. A rule takes a copy, changes it and saves it.
+
+use ff_core::{EngineError, ExecutionId};
+
+use super::{Halt, Ruling, Saved, Txn};
+use crate::{record::Exec, storage::Search};
+
+impl<'v> Txn<'v> {
+    /// Asks for many executions before doing any work on them.
+    pub(crate) fn need(&mut self, ids: impl IntoIterator<Item = ExecutionId>) -> Ruling<()> {
+        let (view, saved_at) = (self.view, &self.saved_at);
+        let mut missing =
+            ids.into_iter().filter(|id| !view.executions.contains_key(id) && !saved_at.contains_key(id)).peekable();
+        if missing.peek().is_none() {
+            return Ok(());
+        }
+        self.wants.executions.extend(missing);
+        Err(Halt::Missing)
+    }
+
+    /// The execution as it is stored, even if it is unreadable or half trimmed.
+    pub(crate) fn stored(&mut self, id: ExecutionId) -> Ruling<Option<Exec>> {
+        if let Some(saved) = self.saved_at.get(&id).map(|index| &self.saved[*index]) {
+            return Ok((!saved.removed).then(|| saved.execution.clone()));
+        }
+        self.view.executions.get(&id).cloned().ok_or_else(|| {
+            self.wants.executions.insert(id);
+            Halt::Missing
+        })
+    }
+
+    /// The execution as callers see it.
+    pub(crate) fn find(&mut self, id: ExecutionId) -> Ruling<Option<Exec>> {
+        match self.stored(id)? {
+            Some(execution) if execution.unreadable => {
+                Err(EngineError::corruption(format!("the record of execution {id} is damaged")).into())
+            }
+            found => Ok(found.filter(|execution| !execution.trimming)),
+        }
+    }
+
+    pub(crate) fn execution(&mut self, id: ExecutionId) -> Ruling<Exec> {
+        Ok(self.find(id)?.ok_or_else(|| EngineError::not_found("execution", id))?)
+    }
+
+    /// The ids that a search finds in the store. It does not see this run's writes.
+    pub(crate) fn search(&mut self, search: Search) -> Ruling<&'v [ExecutionId]> {
+        self.view.searches.get(&search).map(Vec::as_slice).ok_or_else(|| {
+            self.wants.searches.insert(search);
+            Halt::Missing
+        })
+    }
+
+    /// One queued execution from each route of a lane. They are not locked: use them only to learn the routes.
+    pub(crate) fn routes(&mut self, lane: &str) -> Ruling<&'v [Exec]> {
+        self.search(Search::Routes { lane: lane.to_owned() })?;
+        Ok(self.view.routes.get(lane).map_or(&[], Vec::as_slice))
+    }
+
+    /// The execution as this transaction loaded it.
+    pub(crate) fn loaded(&self, id: ExecutionId) -> Option<&'v Exec> {
+        self.view.executions.get(&id)?.as_ref()
+    }
+
+    pub(crate) fn save(&mut self, execution: Exec) {
+        self.keep(execution, false);
+    }
+
+    pub(crate) fn remove(&mut self, execution: Exec) {
+        self.keep(execution, true);
+    }
+
+    pub(crate) fn saved_count(&self) -> usize {
+        self.saved.len()
+    }
+
+    /// Each execution that this run has saved, as it was loaded and as it is now.
+    pub(crate) fn moves(&self) -> impl Iterator<Item = (Option<&'v Exec>, Option<&Exec>)> {
+        self.saved.iter().map(|saved| (self.loaded(saved.execution.id), (!saved.removed).then_some(&saved.execution)))
+    }
+
+    fn keep(&mut self, execution: Exec, removed: bool) {
+        let index = *self.saved_at.entry(execution.id).or_insert(self.saved.len());
+        let saved = Saved { execution, removed, announced: false };
+        match self.saved.get_mut(index) {
+            Some(earlier) => *earlier = saved,
+            None => self.saved.push(saved),
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! One run of a rule: reads come from a [`View`], and writes gather in an overlay that later reads see.
+
+mod executions;
+mod records;
+mod settle;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use ff_core::{EngineError, ExecutionId, FlowId, Hint, HintSet, Result, Timestamp};
+use rustc_hash::FxHashMap;
+
+use crate::{
+    event::{Happened, PendingEvent},
+    record::Exec,
+    storage::{Changes, RecordKey, View, Wants},
+};
+
+/// What a rule returns.
+pub type Ruling<T> = std::result::Result<T, Halt>;
+
+/// Why a rule stopped.
+#[derive(Debug)]
+pub enum Halt {
+    /// It asked for something that is not loaded yet.
+    Missing,
+    /// The operation fails, and nothing is written.
+    Refused(EngineError),
+}
+
+impl From<EngineError> for Halt {
+    fn from(error: EngineError) -> Self {
+        Self::Refused(error)
+    }
+}
+
+/// The outcome of one run.
+#[derive(Debug)]
+pub enum Decision<T> {
+    /// Load this and run again.
+    Needs(Wants),
+    /// The answer, and what to write.
+    Made(Result<T>, Changes),
+}
+
+/// Runs a rule on what is loaded. The same view, time and seed give the same decision.
+pub fn decide<T>(view: &View, now: Timestamp, seed: u64, rule: impl Fn(&mut Txn<'_>) -> Ruling<T>) -> Decision<T> {
+    let mut tx = Txn::new(view, now, seed);
+    let ruling = rule(&mut tx).and_then(|answer| tx.settle().map(|()| answer));
+    match ruling {
+        Err(Halt::Refused(error)) if tx.wants.is_empty() => Decision::Made(Err(error), Changes::default()),
+        Ok(answer) if tx.wants.is_empty() => Decision::Made(Ok(answer), tx.into_changes()),
+        _ => Decision::Needs(tx.wants),
+    }
+}
+
+/// The state of one run of a rule.
+pub struct Txn<'v> {
+    pub(crate) view: &'v View,
+    pub(crate) now: Timestamp,
+    pub(crate) wants: Wants,
+    random: fastrand::Rng,
+    /// Executions in the order they were first saved.
+    saved: Vec<Saved>,
+    saved_at: FxHashMap<ExecutionId, usize>,
+    written: BTreeMap<RecordKey, records::Written>,
+    events: Vec<PendingEvent>,
+    hints: HintSet,
+    /// Flows whose backlog is worked on, and whose ending is checked, before the run ends.
+    pub(crate) touched_flows: BTreeSet<FlowId>,
+    pub(crate) trim_events: Option<Timestamp>,
+    /// Set by maintenance, which sets damaged records aside where other rules refuse.
+    pub(crate) forgiving: bool,
+    pub(crate) set_aside: Vec<String>,
+}
+
+struct Saved {
+    execution: Exec,
+    removed: bool,
+    announced: bool,
+}
+
+impl<'v> Txn<'v> {
+    fn new(view: &'v View, now: Timestamp, seed: u64) -> Self {
+        Self {
+            view,
+            now,
+            wants: Wants::default(),
+            random: fastrand::Rng::with_seed(seed),
+            saved: Vec::new(),
+            saved_at: FxHashMap::default(),
+            written: BTreeMap::new(),
+            events: Vec::new(),
+            hints: HintSet::default(),
+            touched_flows: BTreeSet::new(),
+            trim_events: None,
+            forgiving: false,
+            set_aside: Vec::new(),
+        }
+    }
+
+    /// The store's time.
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
+    /// Applies a rule to each item. It goes on past an item that misses something, so that one load serves them all.
+    /// What follows such an item runs on half-made state and is thrown away, so rules must not panic on odd counts.
+    pub(crate) fn each<I, T>(
+        &mut self,
+        items: impl IntoIterator<Item = I>,
+        mut rule: impl FnMut(&mut Self, I) -> Ruling<T>,
+    ) -> Ruling<Vec<T>> {
+        let items = items.into_iter();
+        let (mut answers, mut missed) = (Vec::with_capacity(items.size_hint().0), false);
+        for item in items {
+            match rule(self, item) {
+                Ok(answer) => answers.push(answer),
+                Err(Halt::Missing) => missed = true,
+                Err(refusal) => return Err(refusal),
+            }
+        }
+        if missed { Err(Halt::Missing) } else { Ok(answers) }
+    }
+
+    pub(crate) fn nonce(&mut self) -> u64 {
+        self.random.u64(1..1 << 52)
+    }
+
+    pub(crate) fn hint(&mut self, hint: Hint) {
+        self.hints.insert(hint);
+    }
+
+    /// Records an event of an execution that this run saves.
+    pub(crate) fn emit(&mut self, id: ExecutionId, attempt: Option<u32>, happened: Happened) {
+        self.events.push(PendingEvent { id, attempt, happened });
+    }
+}
+
+/// Turns a refusal into one item's own answer. The item must have been refused before it wrote anything.
+pub(crate) fn own_answer<T>(ruling: Ruling<T>) -> Ruling<Result<T>> {
+    match ruling {
+        Ok(answer) => Ok(Ok(answer)),
+        Err(Halt::Refused(error)) => Ok(Err(error)),
+        Err(Halt::Missing) => Err(Halt::Missing),
+    }
+}
+
+/// Two reads whose wants go to the store together.
+pub(crate) fn both<A, B>(first: Ruling<A>, second: Ruling<B>) -> Ruling<(A, B)> {
+    Ok((first?, second?))
+}

@@ -1,0 +1,180 @@
+//! Reading, scanning and writing records.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use ff_core::{EngineError, Page, PageRequest};
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{Halt, Ruling, Txn};
+use crate::{
+    record::{
+        keys::{self, Key},
+        pack_into,
+    },
+    storage::{RecordKey, RecordRow, Scan, Timer},
+};
+
+pub(super) struct Written {
+    pub row: Option<RecordRow>,
+    /// The store cannot have it, so deleting it again needs no write.
+    pub fresh: bool,
+}
+
+/// Part of a range.
+pub(crate) struct Scanned<T> {
+    pub items: Vec<T>,
+    /// If more may follow, the key to go on after, without the range's prefix.
+    pub next: Option<Vec<u8>>,
+}
+
+impl<T> Key<T> {
+    /// The first `limit` records under this prefix whose keys go on with more than `after`.
+    pub(crate) fn range(&self, after: Option<&[u8]>, limit: u32) -> Scan {
+        let prefix = &self.raw.key;
+        let from = after.map_or_else(|| prefix.clone(), |after| [prefix, after, &[0]].concat());
+        let mut to = prefix.clone();
+        while to.pop_if(|byte| *byte == u8::MAX).is_some() {}
+        if let Some(last) = to.last_mut() {
+            *last += 1;
+        }
+        Scan { owner: self.raw.owner, from, to, limit, reverse: false, keys_only: false }
+    }
+}
+
+impl Txn<'_> {
+    /// Reads a record and locks it.
+    pub(crate) fn get<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<Option<T>> {
+        self.row(&key.raw, true)?.map_or(Ok(None), |row| self.decode(&key.raw, &row.value))
+    }
+
+    /// Reads a record that this run will not write, or that the lock on its owner protects.
+    pub(crate) fn peek<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<Option<T>> {
+        self.row(&key.raw, false)?.map_or(Ok(None), |row| self.decode(&key.raw, &row.value))
+    }
+
+    /// Peeks at a record that another says exists.
+    pub(crate) fn expect<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<T> {
+        Ok(self.peek(key)?.ok_or_else(|| EngineError::corruption(format!("{} is missing", describe(&key.raw))))?)
+    }
+
+    pub(crate) fn row(&mut self, key: &RecordKey, lock: bool) -> Ruling<Option<RecordRow>> {
+        let peeked = || if lock { None } else { self.view.peeks.get(key) };
+        let written = self.written.get(key).map(|written| &written.row);
+        if let Some(row) = written.or_else(|| self.view.records.get(key)).or_else(peeked) {
+            return Ok(row.clone());
+        }
+        if lock { &mut self.wants.records } else { &mut self.wants.peeks }.insert(key.clone());
+        Err(Halt::Missing)
+    }
+
+    fn decode<T: DeserializeOwned>(&mut self, key: &RecordKey, value: &Bytes) -> Ruling<Option<T>> {
+        match rmp_serde::from_slice(value) {
+            Ok(record) => Ok(Some(record)),
+            Err(_) if self.forgiving => {
+                self.set_aside.push(describe(key));
+                self.put(keys::damaged_record(key), value);
+                self.delete_raw(key.clone());
+                Ok(None)
+            }
+            Err(_) => Err(EngineError::corruption(format!("{} is damaged", describe(key))).into()),
+        }
+    }
+
+    pub(crate) fn put<T: Serialize>(&mut self, key: Key<T>, value: &T) {
+        self.put_timed(key, value, None);
+    }
+
+    /// Writes a record that maintenance looks at when `timer` is due. Most kinds are then simply deleted.
+    pub(crate) fn put_timed<T: Serialize>(&mut self, key: Key<T>, value: &T, timer: Option<Timer>) {
+        self.write(key.raw, Some(RecordRow { value: packed(value), timer }), false);
+    }
+
+    /// Writes a record under a key that has never been used.
+    pub(crate) fn append<T: Serialize>(&mut self, key: Key<T>, value: &T) {
+        self.write(key.raw, Some(RecordRow { value: packed(value), timer: None }), true);
+    }
+
+    pub(crate) fn delete<T>(&mut self, key: Key<T>) {
+        self.delete_raw(key.raw);
+    }
+
+    pub(crate) fn delete_raw(&mut self, key: RecordKey) {
+        self.write(key, None, false);
+    }
+
+    fn write(&mut self, key: RecordKey, row: Option<RecordRow>, fresh: bool) {
+        self.written.entry(key).or_insert(Written { row: None, fresh }).row = row;
+    }
+
+    /// Keys and values in a range, with this run's writes, and whether more may follow.
+    pub(crate) fn scan_raw(&mut self, scan: Scan) -> Ruling<Scanned<(Vec<u8>, Bytes)>> {
+        if scan.from >= scan.to || scan.limit == 0 {
+            return Ok(Scanned { items: Vec::new(), next: None });
+        }
+        let Some(stored) = self.view.scans.get(&scan) else {
+            self.wants.scans.insert(scan);
+            return Err(Halt::Missing);
+        };
+        let mut next = stored.get(scan.limit as usize - 1).map(|(key, _)| key.clone());
+        let bound = |key: &Vec<u8>| RecordKey { owner: scan.owner, key: key.clone() };
+        let mut written = self.written.range(bound(&scan.from)..bound(&scan.to)).peekable();
+        // Only reads scan in reverse, and they write nothing.
+        if written.peek().is_none() || scan.reverse {
+            return Ok(Scanned { items: stored.clone(), next });
+        }
+        let mut merged: BTreeMap<_, _> = stored.iter().cloned().collect();
+        for (key, written) in written.take_while(|(key, _)| next.as_ref().is_none_or(|last| key.key <= *last)) {
+            match &written.row {
+                Some(row) => merged.insert(key.key.clone(), row.value.clone()),
+                None => merged.remove(&key.key),
+            };
+        }
+        let mut items: Vec<_> = merged.into_iter().collect();
+        if items.len() > scan.limit as usize {
+            items.truncate(scan.limit as usize);
+            next = items.last().map(|(key, _)| key.clone());
+        }
+        Ok(Scanned { items, next })
+    }
+
+    /// The records of a scan within `prefix`.
+    pub(crate) fn scan_with<T: DeserializeOwned>(&mut self, prefix: &Key<T>, scan: Scan) -> Ruling<Scanned<T>> {
+        let (owner, raw) = (scan.owner, self.scan_raw(scan)?);
+        let mut items = Vec::with_capacity(raw.items.len());
+        for (key, value) in raw.items {
+            items.extend(self.decode(&RecordKey { owner, key }, &value)?);
+        }
+        Ok(Scanned { items, next: raw.next.map(|mut key| key.split_off(prefix.raw.key.len())) })
+    }
+
+    pub(crate) fn scan<T: DeserializeOwned>(
+        &mut self,
+        prefix: &Key<T>,
+        after: Option<&[u8]>,
+        limit: usize,
+    ) -> Ruling<Scanned<T>> {
+        self.scan_with(prefix, prefix.range(after, limit as u32))
+    }
+
+    /// One page of the records under a prefix. `suffix` gives an item's key after that prefix.
+    pub(crate) fn page<T: DeserializeOwned>(
+        &mut self,
+        prefix: &Key<T>,
+        request: &PageRequest,
+        suffix: impl Fn(&T) -> Vec<u8>,
+    ) -> Ruling<Page<T>> {
+        let items = self.scan(prefix, request.after()?.as_deref(), request.limit as usize + 1)?.items;
+        Ok(Page::cut(items, request, suffix))
+    }
+}
+
+fn packed(value: &impl Serialize) -> Bytes {
+    let mut buffer = Vec::with_capacity(64);
+    pack_into(&mut buffer, value);
+    buffer.into()
+}
+
+fn describe(key: &RecordKey) -> String {
+    format!("the record \"{}\" of {:032x}", key.key.escape_ascii(), u128::from_be_bytes(key.owner))
+}

@@ -1,0 +1,124 @@
+//! The end of every run. Counts, quota slots, reservations, the tag index and hints all follow from comparing each
+//! saved execution with how it was loaded, so no transition can forget them.
+
+use std::collections::BTreeMap;
+
+use ff_core::{Hint, State, creation_key, limits};
+
+use super::{Ruling, Txn};
+use crate::{
+    admission,
+    event::{EventWriter, Happened},
+    flow,
+    record::{Exec, keys},
+    storage::{Changes, CountChange, ExecutionWrite, RecordWrite, Timer, TimerClass},
+};
+
+impl Txn<'_> {
+    pub(super) fn settle(&mut self) -> Ruling<()> {
+        flow::advance_touched(self)?;
+        let slots = admission::settle_quotas(self);
+        admission::settle_reservations(self).and(slots)?;
+        self.index_tags();
+        Ok(())
+    }
+
+    fn index_tags(&mut self) {
+        let mut changes = Vec::new();
+        for (before, after) in self.moves() {
+            for (execution, other, added) in [(before, after, false), (after, before, true)] {
+                let Some(execution) = execution else { continue };
+                for (key, value) in &execution.tags {
+                    if other.and_then(|other| other.tags.get(key)) != Some(value) {
+                        let place = creation_key(execution.spec.created_at, execution.id.as_bytes());
+                        changes.push((keys::tagged(key, value).at(place), added.then_some(execution.id)));
+                    }
+                }
+            }
+        }
+        for (key, id) in changes {
+            match id {
+                Some(id) => self.put(key, &id),
+                None => self.delete(key),
+            }
+        }
+    }
+
+    pub(super) fn into_changes(mut self) -> Changes {
+        let mut changes = Changes { trim_events: self.trim_events, ..Changes::default() };
+        self.write_events(&mut changes);
+        self.write_executions(&mut changes);
+        self.write_records(&mut changes);
+        changes.hints.extend(self.hints);
+        changes
+    }
+
+    fn write_events(&mut self, changes: &mut Changes) {
+        let mut writer = EventWriter::new(self.now);
+        for event in &self.events {
+            if let Some(saved) = self.saved_at.get(&event.id).map(|index| &mut self.saved[*index]) {
+                saved.announced = true;
+                writer.push(&saved.execution, event.attempt, &event.happened);
+            }
+        }
+        for saved in self.saved.iter().filter(|saved| !saved.announced) {
+            let now = &saved.execution;
+            if saved.removed {
+                writer.push(now, None, &Happened::Removed);
+            } else if self.loaded(now.id).is_none_or(|was| (was.state, was.priority) != (now.state, now.priority)) {
+                writer.push(now, None, &Happened::Changed);
+            }
+        }
+        changes.events = writer.finish();
+        changes.hints.extend((!changes.events.is_empty()).then_some(Hint::Events));
+    }
+
+    fn write_executions(&self, changes: &mut Changes) {
+        let mut counts: BTreeMap<(&str, &str, State), i64> = BTreeMap::new();
+        let mut woken_lane = None;
+        changes.executions.reserve(self.saved.len());
+        for (before, after) in self.moves() {
+            if before.map(|was| was.state) != after.map(|now| now.state) {
+                for (execution, delta) in before.map(|was| (was, -1)).into_iter().chain(after.map(|now| (now, 1))) {
+                    *counts.entry((&execution.spec.lane, &execution.spec.kind, execution.state)).or_default() += delta;
+                }
+            }
+            let Some(now) = after else {
+                changes.removed.extend(before.map(|was| was.id));
+                continue;
+            };
+            if now.is_ready() && !before.is_some_and(Exec::is_ready) && woken_lane != Some(&now.spec.lane) {
+                woken_lane = Some(&now.spec.lane);
+                changes.hints.insert(Hint::Work(now.spec.lane.clone()));
+            }
+            let placement = now.placement();
+            self.hint_if_sooner(before.and_then(Exec::timer), placement.timer, changes);
+            let was = before.map(|was| was.state);
+            changes.executions.push(ExecutionWrite { id: now.id, record: now.pack(), placement, was });
+        }
+        let change = |((lane, kind, state), delta): ((&str, &str, State), i64)| {
+            (delta != 0).then(|| CountChange { lane: lane.to_owned(), kind: kind.to_owned(), state, delta })
+        };
+        changes.counts = counts.into_iter().filter_map(change).collect();
+    }
+
+    fn write_records(&mut self, changes: &mut Changes) {
+        for (key, written) in std::mem::take(&mut self.written) {
+            let loaded = self.view.records.get(&key);
+            if loaded == Some(&written.row) || (written.fresh && written.row.is_none()) {
+                continue;
+            }
+            let timer_before = loaded.and_then(|row| row.as_ref()?.timer);
+            self.hint_if_sooner(timer_before, written.row.as_ref().and_then(|row| row.timer), changes);
+            changes.records.push(RecordWrite { key, row: written.row, new: matches!(loaded, Some(None)) });
+        }
+    }
+
+    /// Maintenance finds later timers by polling, and is already on its way to one that only moves back.
+    fn hint_if_sooner(&self, before: Option<Timer>, after: Option<Timer>, changes: &mut Changes) {
+        let horizon = TimerClass::Due.at(self.now.plus_ms(2 * limits::POLL_MS));
+        if after.is_some_and(|after| after < horizon && before.is_none_or(|before| after < before)) {
+            changes.hints.insert(Hint::Due);
+        }
+    }
+}
