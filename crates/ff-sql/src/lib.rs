@@ -1,1 +1,14 @@
 //! The load, decide, write plumbing that FlowFabric's SQL backends share.
+//!
+//! [`SqlBackend`] implements every facet of the engine once: it checks the arguments, wraps a rule of `ff-rules` in a
+//! [`Job`] and hands that to a [`Store`]. A store knows its tables and nothing of the rules.
+
+mod backend;
+mod facets;
+mod job;
+mod store;
+
+pub use backend::SqlBackend;
+pub use facets::submit_job;
+pub use job::{Answer, Job, Next};
+pub use store::{EventLog, Store};

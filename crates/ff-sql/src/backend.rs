@@ -1,0 +1,61 @@
+//! The backend over any SQL store.
+
+use std::{any::Any, fmt, sync::Arc};
+
+use ff_core::{Fence, Handle, Result, SigningKey};
+use ff_rules::{Ruling, Txn, signal};
+
+use crate::{Job, Store};
+
+/// The engine on a SQL store. Clones share the store.
+#[derive(Clone)]
+pub struct SqlBackend {
+    pub(crate) store: Arc<dyn Store>,
+}
+
+impl SqlBackend {
+    /// Runs the engine on `store`.
+    pub fn new(store: impl Store) -> Self {
+        Self { store: Arc::new(store) }
+    }
+
+    /// The store, if it is an `S`.
+    pub fn store<S: Store>(&self) -> Option<&S> {
+        (&*self.store as &dyn Any).downcast_ref()
+    }
+
+    /// Installs a random signing key unless there is one, and says whether it did.
+    pub async fn seed_keys(&self) -> Result<bool> {
+        let key = SigningKey::generate()?;
+        Ok(!self.write(move |tx| signal::seed_signing_key(tx, &key)).await?.already_seeded)
+    }
+
+    pub(crate) fn write<T: Send + 'static>(
+        &self,
+        rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        self.run(Job::write(rule))
+    }
+
+    pub(crate) fn read<T: Send + 'static>(
+        &self,
+        rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        self.run(Job::read(rule))
+    }
+
+    pub(crate) async fn run<T>(&self, (job, answer): (Job, crate::Answer<T>)) -> Result<T> {
+        self.store.run(job).await?;
+        answer.take()
+    }
+
+    pub(crate) fn fence(&self, handle: &Handle) -> Result<Fence> {
+        handle.fence_for(self.store.tag())
+    }
+}
+
+impl fmt::Debug for SqlBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SqlBackend").field(&self.store.tag()).finish()
+    }
+}

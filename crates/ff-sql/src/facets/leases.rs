@@ -1,0 +1,61 @@
+use async_trait::async_trait;
+use ff_core::{
+    ClaimRequest, Claims, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result, Submitted, WorkerProfile,
+    backend::Leases, limits,
+};
+use ff_rules::{
+    claim,
+    finish::{self, FencedEnding},
+    lease, submit, worker,
+};
+
+use super::named;
+use crate::{Answer, Job, SqlBackend};
+
+/// The job that submits a batch, for a store that runs it inside its user's own transaction.
+pub fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
+    let ids = NewExecution::prepare_batch(&mut batch)?;
+    Ok(Job::write(move |tx| submit::create_executions(tx, &batch, &ids)))
+}
+
+#[async_trait]
+impl Leases for SqlBackend {
+    async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
+        self.run(submit_job(batch)?).await
+    }
+
+    async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
+        request.validate()?;
+        let (request, tag) = (request.clone(), self.store.tag());
+        self.write(move |tx| claim::claim(tx, tag, &request)).await
+    }
+
+    async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>> {
+        limits::check_size("leases in the batch", handles.len(), limits::BATCH)?;
+        let fences: Vec<_> = handles.iter().map(|handle| self.fence(handle)).collect();
+        self.write(move |tx| lease::renew(tx, &fences)).await
+    }
+
+    async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
+        limits::check_size("leases in the batch", batch.len(), limits::BATCH)?;
+        let batch: Vec<_> =
+            batch.into_iter().map(|item| FencedEnding::new(self.fence(&item.handle)?, item.ending)).collect();
+        self.write(move |tx| finish::finish(tx, &batch)).await
+    }
+
+    async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
+        progress.validate()?;
+        let fence = self.fence(handle)?;
+        self.write(move |tx| lease::progress(tx, fence, &progress)).await
+    }
+
+    async fn register_worker(&self, profile: WorkerProfile) -> Result<()> {
+        profile.validate()?;
+        self.write(move |tx| worker::register_worker(tx, &profile)).await
+    }
+
+    async fn deregister_worker(&self, worker: &str) -> Result<()> {
+        let worker = named("worker", worker)?;
+        self.write(move |tx| worker::deregister_worker(tx, &worker)).await
+    }
+}

@@ -1,0 +1,84 @@
+//! One operation on its way through a store.
+
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use ff_core::{EngineError, Result, Timestamp, random_nonce};
+use ff_rules::{
+    Decision, Ruling, Txn,
+    storage::{Changes, View, Wants},
+};
+
+/// What a job asks of its store next.
+#[derive(Debug)]
+pub enum Next {
+    /// Load this into the view and ask again.
+    Load(Wants),
+    /// Write this and commit. It is empty for reads and refusals.
+    Write(Changes),
+}
+
+type Decide = dyn FnMut(&View, Timestamp) -> Next + Send;
+
+/// A rule with its arguments. It keeps its answer for the caller, so that stores need not be generic.
+pub struct Job {
+    read_only: bool,
+    decide: Box<Decide>,
+}
+
+/// Where a [`Job`] leaves its answer, which counts only once the store has committed.
+pub struct Answer<T>(Arc<Mutex<Option<Result<T>>>>);
+
+impl Job {
+    /// A job that may write.
+    pub fn write<T: Send + 'static>(rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static) -> (Self, Answer<T>) {
+        let (slot, seed) = (Arc::new(Mutex::new(None)), random_nonce());
+        let answer = Answer(Arc::clone(&slot));
+        let decide = move |view: &View, now| match decide_or_refuse(view, now, seed, &rule) {
+            Decision::Needs(wants) => Next::Load(wants),
+            Decision::Made(result, changes) => {
+                *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+                Next::Write(changes)
+            }
+        };
+        (Self { read_only: false, decide: Box::new(decide) }, answer)
+    }
+
+    /// A job that only reads.
+    pub fn read<T: Send + 'static>(rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static) -> (Self, Answer<T>) {
+        let (job, answer) = Self::write(rule);
+        (Self { read_only: true, ..job }, answer)
+    }
+
+    /// Whether it needs no locks and its changes are to be dropped.
+    pub fn is_read_only(&self) -> bool {
+        self.read_only
+    }
+
+    /// Runs the rule. `now` is the store's time with the test clock applied, read no earlier than the last load.
+    pub fn decide(&mut self, view: &View, now: Timestamp) -> Next {
+        (self.decide)(view, now)
+    }
+}
+
+/// A rule that panics fails its own operation, not the thread that all of the store's jobs share.
+fn decide_or_refuse<T>(
+    view: &View,
+    now: Timestamp,
+    seed: u64,
+    rule: impl Fn(&mut Txn<'_>) -> Ruling<T>,
+) -> Decision<T> {
+    catch_unwind(AssertUnwindSafe(|| ff_rules::decide(view, now, seed, rule))).unwrap_or_else(|_| {
+        Decision::Made(Err(EngineError::corruption("a rule panicked on what is stored")), Changes::default())
+    })
+}
+
+impl<T> Answer<T> {
+    /// The answer of the job's last run.
+    pub fn take(self) -> Result<T> {
+        let answer = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        answer.unwrap_or_else(|| Err(EngineError::corruption("the store finished a job without running it")))
+    }
+}
