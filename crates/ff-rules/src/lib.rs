@@ -17,6 +17,7 @@ pub mod finish;
 pub mod flow;
 pub mod lease;
 pub mod maintain;
+pub mod portable;
 pub mod read;
 mod record;
 pub mod replay;

@@ -11,7 +11,7 @@ use crate::{
     txn::both,
 };
 
-fn save(tx: &mut Txn<'_>, status: ScheduleStatus) -> ScheduleStatus {
+pub(crate) fn save(tx: &mut Txn<'_>, status: ScheduleStatus) -> ScheduleStatus {
     let (timer, record) = (status.due_at().map(|due| TimerClass::Due.at(due)), ScheduleRecord(status));
     tx.put_timed(keys::schedules().at(&record.0.schedule.name), &record, timer);
     record.0

@@ -32,19 +32,23 @@ pub fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch, patches
         tx.put(keys::summaries(id).at(attempt.index.to_be_bytes()), &SummaryRecord { version: summary.version, json });
     }
     for frame in &batch.frames {
-        let expiry = expiry_ms(frame.mode).map(|ttl_ms| TimerClass::Due.at(tx.now.plus_ms(ttl_ms)));
         stream.last_id += 1;
-        stream.durable += u64::from(expiry.is_none());
+        stream.durable += u64::from(expiry_ms(frame.mode).is_none());
         stream.largest = stream.largest.max(frame.payload.len() as u32);
         let (channel, payload) = (frame.channel.clone(), frame.payload.clone());
         let record = FrameRecord { id: stream.last_id, at: tx.now, mode: frame.mode, channel, payload };
-        tx.put_timed(keys::frames(id).at(attempt.index.to_be_bytes()).at(record.id.to_be_bytes()), &record, expiry);
+        store(tx, id, attempt.index, &record);
     }
     limits::check_size("durable frames of the attempt", stream.durable as usize, limits::DURABLE_FRAMES)?;
     let appended = Appended::new(stream.last_id, stream.durable);
     tx.hint(Hint::Activity(id));
     tx.save(execution);
     Ok(appended)
+}
+
+pub(crate) fn store(tx: &mut Txn<'_>, id: ExecutionId, attempt: u32, frame: &FrameRecord) {
+    let expiry = expiry_ms(frame.mode).map(|ttl_ms| TimerClass::Due.at(frame.at.plus_ms(ttl_ms)));
+    tx.put_timed(keys::frames(id).at(attempt.to_be_bytes()).at(frame.id.to_be_bytes()), frame, expiry);
 }
 
 fn expiry_ms(mode: FrameMode) -> Option<u64> {

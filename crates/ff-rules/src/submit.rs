@@ -7,7 +7,6 @@ use crate::{
     record::{
         Exec, KeyRecord, Spec,
         keys::{self, Key, KeyKind},
-        short_hash,
     },
     transition,
     txn::both,
@@ -86,24 +85,26 @@ pub(crate) fn unfinished_owner(tx: &mut Txn<'_>, key: &Key<KeyRecord>) -> Ruling
 }
 
 pub(crate) fn keys_of(spec: &Spec) -> impl Iterator<Item = (KeyKind, Key<KeyRecord>)> {
+    named_keys(spec).map(|(kind, key)| (kind, keys::submission_key(&spec.lane, kind, key)))
+}
+
+pub(crate) fn named_keys(spec: &Spec) -> impl Iterator<Item = (KeyKind, &String)> {
     let given = [
         (KeyKind::Idempotency, &spec.idempotency_key),
         (KeyKind::Unique, &spec.unique_key),
         (KeyKind::Debounce, &spec.debounce_key),
     ];
-    given.into_iter().filter_map(|(kind, key)| Some((kind, keys::submission_key(&spec.lane, kind, key.as_ref()?))))
+    given.into_iter().filter_map(|(kind, key)| Some((kind, key.as_ref()?)))
 }
 
 /// A new execution, blocked until its caller queues it.
 pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Exec {
-    let policy = new.quota.as_ref().map_or("", |quota| &quota.policy);
-    let route = [&new.lane, &new.kind, policy, new.budget.as_deref().unwrap_or("")];
     let spec = Spec {
         lane: new.lane.clone(),
         kind: new.kind.clone(),
         created_at: tx.now,
-        route: short_hash(route.into_iter().chain(new.capabilities.iter().map(String::as_str))),
-        tenant: new.quota.as_ref().map_or(0, |quota| tenant_hash(quota.key.as_deref().unwrap_or(""))),
+        route: 0,
+        tenant: 0,
         capabilities: new.capabilities.clone(),
         retry: new.retry,
         timeout_ms: new.timeout_ms,
@@ -122,10 +123,6 @@ pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Ex
         payload: blob::store(tx, || keys::payload(id), &new.payload),
         run_at: Some(new.start_time(tx.now)).filter(|start| *start > tx.now),
         deadline_at: new.deadline_at,
-        ..Exec::new(id, spec, State::Blocked)
+        ..Exec::new(id, spec.routed(), State::Blocked)
     }
-}
-
-pub(crate) fn tenant_hash(key: &str) -> i64 {
-    short_hash([key])
 }

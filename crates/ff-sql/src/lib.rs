@@ -7,6 +7,7 @@ mod backend;
 mod facets;
 mod job;
 mod store;
+mod transfer;
 
 pub use backend::SqlBackend;
 pub use facets::submit_job;

@@ -112,7 +112,7 @@ fn budget_of(execution: &Exec) -> Result<String> {
 pub fn reserve_budget(tx: &mut Txn<'_>, fence: Fence, reservation: &Reservation) -> Ruling<ReserveOutcome> {
     let mut execution = leased(tx, fence)?;
     let name = budget_of(&execution)?;
-    let (record, settled) = both(load(tx, &name), tx.get(&keys::usage_key(&name, &reservation.key)))?;
+    let (record, settled) = both(load(tx, &name), tx.get(&keys::usage_keys(&name).at(&reservation.key)))?;
     let Some(lease) = execution.lease.as_mut().filter(|_| settled.is_none()) else {
         return Ok(ReserveOutcome::AlreadySettled);
     };
@@ -147,7 +147,7 @@ pub fn report_usage(tx: &mut Txn<'_>, fence: Fence, usage: &Usage) -> Ruling<Usa
 
 /// Records checked usage.
 pub fn report_usage_admin(tx: &mut Txn<'_>, name: &str, usage: &Usage) -> Ruling<UsageOutcome> {
-    let key = usage.dedup_key.as_ref().map(|key| keys::usage_key(name, key));
+    let key = usage.dedup_key.as_ref().map(|key| keys::usage_keys(name).at(key));
     let (mut record, seen) = both(load(tx, name), key.as_ref().map_or(Ok(None), |key| tx.get(key)))?;
     if seen.is_some() {
         return Ok(UsageOutcome::AlreadyApplied);

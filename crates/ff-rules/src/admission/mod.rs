@@ -15,6 +15,6 @@ pub use grant::{
     claim_for_worker, expire_lease, issue_claim_grant, issue_reclaim_grant, redeem_grant, scan_eligible_executions,
 };
 pub use quota::{create_quota_policy, get_quota_status, list_quotas};
-pub(crate) use quota::{is_throttled, tend_quota, tend_tenant};
+pub(crate) use quota::{is_throttled, restore_rate_log, tend_quota, tend_tenant};
 pub(crate) use slots::settle_quotas;
 pub(crate) use turns::take_turns;

@@ -1,7 +1,7 @@
 //! Quotas and their tenants. A tenant stands in line only while it is not throttled, so claims never look at one
 //! that is. The quota's record is locked before anything of its tenants is read.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use ff_core::{Hint, Page, PageRequest, QuotaPolicy, QuotaStatus, Timestamp};
@@ -32,6 +32,12 @@ impl QuotaRecord {
 }
 
 impl TenantRecord {
+    /// A newcomer, who goes to the back of the line.
+    pub(super) fn new(quota: &mut QuotaRecord, key: &str) -> Self {
+        let (policy, key, turn) = (quota.policy.name.clone(), key.to_owned(), quota.next_turn());
+        Self { policy, key, load: Load::default(), waiting: BTreeMap::new(), turn, in_line: true }
+    }
+
     /// Its places in line, as route, rank and turn.
     pub(super) fn places(&self) -> BTreeSet<(i64, i16, u64)> {
         self.waiting.keys().filter(|_| self.in_line).map(|(route, rank)| (*route, *rank, self.turn)).collect()
@@ -54,7 +60,7 @@ pub(super) fn save_tenant(
 ) {
     let policy = &quota.policy;
     tenant.load.forget_old(policy, tx.now);
-    let was_in_line = std::mem::replace(&mut tenant.in_line, false);
+    let was_in_line = tenant.in_line;
     tenant.in_line = quota.room_of(&tenant, tx.now) > 0;
     if tenant.in_line && !was_in_line && !tenant.waiting.is_empty() {
         tx.hint(Hint::AnyWork);
@@ -112,6 +118,26 @@ pub(crate) fn tend_tenant(tx: &mut Txn<'_>, tenant: TenantRecord) -> Ruling<()> 
         }
         None => tx.put(keys::tenants(&tenant.policy).at(&tenant.key), &tenant),
     }
+    Ok(())
+}
+
+/// Sets what counts against the rate of a quota, or of one of its keys, before any of its work is imported.
+pub(crate) fn restore_rate_log(
+    tx: &mut Txn<'_>,
+    policy: &str,
+    key: Option<&str>,
+    admitted: &[(Timestamp, u32)],
+) -> Ruling<()> {
+    let mut quota = tx.get(&keys::quotas().at(policy))?.ok_or_else(|| QuotaPolicy::unknown(policy))?;
+    match key {
+        Some(key) => {
+            let mut tenant = TenantRecord::new(&mut quota, key);
+            tenant.load.admitted = admitted.to_vec();
+            save_tenant(tx, &quota, tenant, &BTreeSet::new());
+        }
+        None => quota.load.admitted = admitted.to_vec(),
+    }
+    save_quota(tx, quota);
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use ff_core::Hint;
 use super::quota::{save_quota, save_tenant};
 use crate::{
     Ruling, Txn,
-    record::{Exec, Load, QuotaRecord, TenantRecord, keys},
+    record::{Exec, QuotaRecord, TenantRecord, keys},
 };
 
 /// What an execution means to its quota.
@@ -59,13 +59,7 @@ fn apply(tx: &mut Txn<'_>, mut quota: QuotaRecord, moves: &[Move]) -> Ruling<()>
     let had_room = quota.room(now) > 0;
     for (key, before, after) in moves {
         let Some(slot) = tenants.get_mut(key.as_str()) else { continue };
-        let (_, tenant) = slot.get_or_insert_with(|| {
-            let (policy, key, turn) = (policy.name.clone(), key.clone(), quota.next_turn());
-            (
-                Default::default(),
-                TenantRecord { policy, key, load: Load::default(), waiting: BTreeMap::new(), turn, in_line: true },
-            )
-        });
+        let (_, tenant) = slot.get_or_insert_with(|| (Default::default(), TenantRecord::new(&mut quota, key)));
         if let Some(place) = before.place {
             quota.waiting = quota.waiting.saturating_sub(1);
             let left = tenant.waiting.remove(&place).unwrap_or(0).saturating_sub(1);

@@ -7,9 +7,8 @@ use ff_core::ExecutionId;
 use super::quota::{save_quota, save_tenant};
 use crate::{
     Ruling, Txn,
-    record::{TenantRecord, keys},
+    record::{TenantRecord, keys, short_hash},
     storage::{Queue, Search},
-    submit::tenant_hash,
 };
 
 /// A tenant within one claim.
@@ -61,7 +60,7 @@ pub(crate) fn take_turns(
             return Ok([].iter());
         }
         let has_work = |route: &&i64| tenant.record.waiting.keys().any(|(own, _)| own == *route);
-        let hash = tenant_hash(&tenant.record.key);
+        let hash = short_hash([tenant.record.key.as_str()]);
         let queues = routes.iter().filter(has_work).map(|route| Queue { route: *route, tenant: hash }).collect();
         Ok(tx.search(Search::Ready { lane: lane.to_owned(), queues, limit: tenant.picks })?.iter())
     })?;

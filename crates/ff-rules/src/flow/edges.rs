@@ -22,6 +22,11 @@ pub(super) fn telling(upstream: State) -> EdgeState {
     }
 }
 
+pub(crate) fn store_edge(tx: &mut Txn<'_>, upstream: ExecutionId, downstream: ExecutionId, state: EdgeState) {
+    tx.put(keys::downstreams(upstream).at(downstream.as_bytes()), &(downstream, state));
+    tx.put(keys::upstreams(downstream).at(upstream.as_bytes()), &upstream);
+}
+
 pub(super) fn link(
     tx: &mut Txn<'_>,
     flow: &mut FlowRecord,
@@ -29,8 +34,7 @@ pub(super) fn link(
     downstream: ExecutionId,
     state: EdgeState,
 ) {
-    tx.put(keys::downstreams(upstream).at(downstream.as_bytes()), &(downstream, state));
-    tx.put(keys::upstreams(downstream).at(upstream.as_bytes()), &upstream);
+    store_edge(tx, upstream, downstream, state);
     flow.edges += 1;
     flow.revision += 1;
 }
@@ -54,7 +58,7 @@ pub(super) fn tell(
 }
 
 /// Keeps the list of members that stop their draft from starting.
-pub(super) fn note_readiness(tx: &mut Txn<'_>, execution: &Exec) {
+pub(crate) fn note_readiness(tx: &mut Txn<'_>, execution: &Exec) {
     let Some(member) = execution.member.as_ref().filter(|member| member.held) else { return };
     let key = keys::unready(member.flow).at(execution.id.as_bytes());
     if member.staged > 0 || member.quorum().is_some_and(|needed| needed > member.inputs) {

@@ -16,6 +16,7 @@ pub use cancel::{ack_cancel_member, cancel_flow_header};
 pub(crate) use cancel::{call_off, is_called_off};
 pub use children::wait_children;
 pub use edges::{apply_dependency_to_child, set_edge_group_policy, stage_dependency_edge};
+pub(crate) use edges::{note_readiness, store_edge};
 use ff_core::{EngineError, FlowId, FlowState, StateKind};
 pub(crate) use member::{check_replayable, evaluate, save_moved};
 pub use read::{describe_edge, describe_flow, find_flow_member, list_edges, list_flow_members, list_flows};

@@ -7,12 +7,12 @@ use ff_core::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Membership, pack_into};
+use super::{Membership, pack_into, short_hash};
 use crate::storage::{ExecutionRow, Placement, Queue, Queued, Timer, TimerClass};
 
 /// An execution. What can grow without bound is in records of its own.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Exec {
+pub struct Exec {
     #[serde(skip, default = "no_id")]
     pub id: ExecutionId,
     /// Its bytes did not decode; only what its row's columns say is true.
@@ -57,8 +57,8 @@ pub(crate) struct Exec {
 }
 
 /// What never changes after submission.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Spec {
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Spec {
     pub lane: String,
     pub kind: String,
     pub created_at: Timestamp,
@@ -80,13 +80,13 @@ pub(crate) struct Spec {
 /// A payload or result. Small ones ride in the execution; others are written once, apart.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
-pub(crate) enum Blob {
+pub enum Blob {
     Apart(u32),
     Inline(Bytes),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct AttemptRecord {
+pub struct AttemptRecord {
     pub id: u64,
     pub index: u32,
     pub kind: AttemptKind,
@@ -100,7 +100,7 @@ pub(crate) struct AttemptRecord {
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct StreamCounts {
+pub struct StreamCounts {
     pub last_id: u64,
     pub durable: u64,
     /// Lets a read bound its bytes before loading any frame.
@@ -109,7 +109,7 @@ pub(crate) struct StreamCounts {
 
 /// The lease on the latest attempt, with the execution's epoch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct LeaseRecord {
+pub struct LeaseRecord {
     pub id: u64,
     pub ttl_ms: u64,
     pub started_at: Timestamp,
@@ -119,14 +119,14 @@ pub(crate) struct LeaseRecord {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct GrantRecord {
+pub struct GrantRecord {
     pub id: u64,
     pub worker: String,
     pub expires_at: Timestamp,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Receipt {
+pub struct Receipt {
     pub attempt_id: u64,
     pub lease_id: u64,
     pub epoch: u64,
@@ -150,6 +150,17 @@ mod state_as_code {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<State, D::Error> {
         state_from_code(i16::deserialize(deserializer)?).ok_or_else(|| D::Error::custom("unknown state"))
+    }
+}
+
+impl Spec {
+    /// With the hashes that place it in the ready index.
+    pub(crate) fn routed(mut self) -> Self {
+        let policy = self.quota.as_ref().map_or("", |quota| &quota.policy);
+        let route = [&self.lane, &self.kind, policy, self.budget.as_deref().unwrap_or("")];
+        self.route = short_hash(route.into_iter().chain(self.capabilities.iter().map(String::as_str)));
+        self.tenant = self.quota.as_ref().map_or(0, |quota| short_hash([quota.key.as_deref().unwrap_or("")]));
+        self
     }
 }
 

@@ -10,7 +10,7 @@ use crate::storage::{Timer, TimerClass};
 
 /// An execution's part in a flow.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Membership {
+pub struct Membership {
     pub flow: FlowId,
     pub name: String,
     pub parent: Option<ExecutionId>,
@@ -36,7 +36,7 @@ pub(crate) struct Membership {
 
 /// Where a member's group of incoming edges stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Group {
+pub enum Group {
     Met,
     Open,
     Impossible,
@@ -88,7 +88,7 @@ impl Membership {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct FlowRecord {
+pub struct FlowRecord {
     pub id: FlowId,
     pub name: Option<String>,
     pub tags: Tags,
@@ -158,7 +158,7 @@ impl FlowRecord {
 
 /// One item of a flow's backlog: a walk over some records, which resumes after the key `after`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Chore {
+pub struct Chore {
     pub kind: ChoreKind,
     /// About how many records are left.
     pub size: u32,
@@ -167,7 +167,7 @@ pub(crate) struct Chore {
 
 /// Each looks at how things stand when it runs, not at what caused it, so running late or twice does no harm.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum ChoreKind {
+pub enum ChoreKind {
     /// Let every member go.
     Start,
     /// Cancel every affected member.

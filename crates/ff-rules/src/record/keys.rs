@@ -133,8 +133,8 @@ deployment_shelves! {
 }
 
 /// The three kinds of key that a submission can carry.
-#[derive(Clone, Copy)]
-pub(crate) enum KeyKind {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum KeyKind {
     Idempotency = 1,
     Unique = 2,
     Debounce = 3,
@@ -163,8 +163,9 @@ pub(crate) fn turns(route: i64) -> Key<TurnRecord> {
     Key::new(&i128::from(route).to_be_bytes(), Shelf::Turn)
 }
 
-pub(crate) fn usage_key(budget: &str, key: &str) -> Key<()> {
-    Key::new(&hash([budget, key]), Shelf::UsageKey)
+/// The dedup keys that a budget has seen.
+pub(crate) fn usage_keys(budget: &str) -> Key<()> {
+    Key::new(&hash([budget]), Shelf::UsageKey)
 }
 
 /// Where the bytes of a damaged record are kept.

@@ -1,13 +1,15 @@
 //! The stored shapes. All are MessagePack arrays unless noted, so a new field goes last and needs a default.
 
+#![allow(missing_docs, reason = "public only for moving between stores; fields are explained where they need it")]
+
 mod execution;
 mod flow;
 pub(crate) mod keys;
 mod side;
 
-pub(crate) use execution::*;
-pub(crate) use flow::*;
-pub(crate) use side::*;
+pub use execution::*;
+pub use flow::*;
+pub use side::*;
 
 use sha2::{Digest, Sha256};
 

@@ -10,20 +10,20 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 /// The execution that last took an idempotency, unique or debounce key.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct KeyRecord {
+pub struct KeyRecord {
     pub owner: ExecutionId,
     pub until: Timestamp,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct StepRecord {
+pub struct StepRecord {
     pub name: String,
     pub recorded_at: Timestamp,
     pub value: StoredStep,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum StoredStep {
+pub enum StoredStep {
     Result(Bytes),
     /// With the numbers of the signals it took.
     Wait(ResumeCause, Vec<u32>),
@@ -32,7 +32,7 @@ pub(crate) enum StoredStep {
 
 /// What conditions need to know of a signal. It stays in the inbox until a wait takes it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Envelope {
+pub struct Envelope {
     pub number: u32,
     pub name: String,
     pub waitpoint: Option<String>,
@@ -40,7 +40,7 @@ pub(crate) struct Envelope {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct SignalRecord {
+pub struct SignalRecord {
     pub id: SignalId,
     pub envelope: Envelope,
     pub received_at: Timestamp,
@@ -48,7 +48,7 @@ pub(crate) struct SignalRecord {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct WaitpointRecord {
+pub struct WaitpointRecord {
     pub key: String,
     pub nonce: u64,
     pub created_at: Timestamp,
@@ -66,7 +66,7 @@ impl WaitpointRecord {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct FrameRecord {
+pub struct FrameRecord {
     pub id: u64,
     pub at: Timestamp,
     pub mode: FrameMode,
@@ -75,21 +75,21 @@ pub(crate) struct FrameRecord {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct SummaryRecord {
+pub struct SummaryRecord {
     pub version: u64,
     pub json: String,
 }
 
 /// Slots held and recently given out, by a whole quota or by one of its keys.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Load {
+pub struct Load {
     pub active: u64,
     /// For each 64th of the window, the time of its last admission and its count.
     pub admitted: Vec<(Timestamp, u32)>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct QuotaRecord {
+pub struct QuotaRecord {
     pub policy: QuotaPolicy,
     pub load: Load,
     pub waiting: u64,
@@ -101,7 +101,7 @@ pub(crate) struct QuotaRecord {
 
 /// One key of a quota, while it has work or counts against the rate.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct TenantRecord {
+pub struct TenantRecord {
     pub policy: String,
     pub key: String,
     pub load: Load,
@@ -115,14 +115,14 @@ pub(crate) struct TenantRecord {
 
 /// A tenant's place in line for one route and rank.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct TurnRecord {
+pub struct TurnRecord {
     pub rank: i16,
     pub turn: u64,
     pub tenant: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct BudgetRecord {
+pub struct BudgetRecord {
     pub budget: Budget,
     pub usage: Amounts,
     pub reserved: Amounts,
@@ -131,7 +131,7 @@ pub(crate) struct BudgetRecord {
 
 /// Packed with field names, because it holds a whole submission, whose fields may come in any order later.
 #[derive(Clone, Debug)]
-pub(crate) struct ScheduleRecord(pub ScheduleStatus);
+pub struct ScheduleRecord(pub ScheduleStatus);
 
 impl Serialize for ScheduleRecord {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

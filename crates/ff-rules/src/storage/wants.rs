@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, fmt};
 
 use ff_core::{ExecutionId, State, Timestamp};
 
@@ -51,6 +51,12 @@ pub struct RecordKey {
     pub owner: [u8; 16],
     /// Up to about 600 bytes.
     pub key: Vec<u8>,
+}
+
+impl fmt::Display for RecordKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the record \"{}\" of {:032x}", self.key.escape_ascii(), u128::from_be_bytes(self.owner))
+    }
 }
 
 /// Records of one owner in the order of their keys.

@@ -55,7 +55,7 @@ impl Txn<'_> {
 
     /// Peeks at a record that another says exists.
     pub(crate) fn expect<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<T> {
-        Ok(self.peek(key)?.ok_or_else(|| EngineError::corruption(format!("{} is missing", describe(&key.raw))))?)
+        Ok(self.peek(key)?.ok_or_else(|| EngineError::corruption(format!("{} is missing", key.raw)))?)
     }
 
     pub(crate) fn row(&mut self, key: &RecordKey, lock: bool) -> Ruling<Option<RecordRow>> {
@@ -72,12 +72,12 @@ impl Txn<'_> {
         match rmp_serde::from_slice(value) {
             Ok(record) => Ok(Some(record)),
             Err(_) if self.forgiving => {
-                self.set_aside.push(describe(key));
+                self.set_aside.push(key.to_string());
                 self.put(keys::damaged_record(key), value);
                 self.delete_raw(key.clone());
                 Ok(None)
             }
-            Err(_) => Err(EngineError::corruption(format!("{} is damaged", describe(key))).into()),
+            Err(_) => Err(EngineError::corruption(format!("{key} is damaged")).into()),
         }
     }
 
@@ -173,8 +173,4 @@ fn packed(value: &impl Serialize) -> Bytes {
     let mut buffer = Vec::with_capacity(64);
     pack_into(&mut buffer, value);
     buffer.into()
-}
-
-fn describe(key: &RecordKey) -> String {
-    format!("the record \"{}\" of {:032x}", key.key.escape_ascii(), u128::from_be_bytes(key.owner))
 }
