@@ -38,7 +38,7 @@ pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> R
     Ok(Claims::new().tasks(tasks.into_iter().flatten().collect::<Vec<_>>()).again(again))
 }
 
-/// What may be leased or granted now, and whether anything was ended instead.
+/// What may be leased or granted now, and whether asking again may find more.
 pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exec>, bool)> {
     let selection = select(tx, request)?;
     if selection.left_over {
@@ -57,7 +57,13 @@ pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exe
         Some(execution) if flow::is_called_off(tx, &execution)? => flow::call_off(tx, execution).map(|()| None),
         ready => Ok(ready),
     })?;
-    Ok((admitted.into_iter().flatten().collect(), tx.saved_count() > 0))
+    let admitted = admitted.into_iter().flatten();
+    if tx.saved_count() == 0 {
+        return Ok((admitted.collect(), selection.cut_short));
+    }
+    // Ending a child changes its parent, of which there may be an earlier copy here.
+    let current = tx.each(admitted, |tx, execution| tx.stored(execution.id))?;
+    Ok((current.into_iter().flatten().collect(), true))
 }
 
 /// Starts a lease, and a new attempt unless one is open.

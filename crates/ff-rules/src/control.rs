@@ -23,8 +23,11 @@ pub(crate) fn wrong_state(kind: StateKind, execution: &Exec, problem: &str) -> E
     EngineError::state(kind, format!("execution {} is {}: {problem}", execution.id, execution.state))
 }
 
-/// Cancels an execution, unless it is cancelled already.
+/// Cancels an execution, unless it is cancelled already. A damaged one is set aside, which no timer may ever do.
 pub fn cancel_execution(tx: &mut Txn<'_>, id: ExecutionId, reason: &str) -> Ruling<()> {
+    if tx.stored(id)?.is_some_and(|execution| execution.unreadable) {
+        return transition::bystander(tx, id).map(drop);
+    }
     let execution = tx.execution(id)?;
     if execution.state == State::Cancelled {
         return Ok(());

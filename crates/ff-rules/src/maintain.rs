@@ -81,7 +81,10 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     };
     let executions = tx.each(ranges(EXECUTIONS_PER_CLASS), |tx, range| tx.search(Search::Due(range)));
     let (executions, records) = both(executions, tx.each(ranges(RECORDS_PER_CLASS), due_records))?;
-    let (executions, records) = (executions.concat(), records.concat());
+    let (mut executions, mut records) = (executions.concat(), records.concat());
+    // Stores break ties between timers in their own ways, and the order decides turns and cascades.
+    executions.sort_by_cached_key(|id| (tx.loaded(*id).and_then(|execution| execution.timer()), *id));
+    records.sort_unstable();
 
     let mut allowance = Allowance(ALLOWANCE);
     let fired = tx.each(&executions, |tx, id| match tx.stored(*id)? {

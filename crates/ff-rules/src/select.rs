@@ -24,6 +24,8 @@ pub(crate) struct Selection {
     pub unreadable: Vec<ExecutionId>,
     /// More was locked than chosen, so other claimers may have missed it.
     pub left_over: bool,
+    /// A quota may admit more than it offered.
+    pub cut_short: bool,
 }
 
 pub(crate) fn is_paused(tx: &mut Txn<'_>, lane: &str) -> Ruling<bool> {
@@ -56,7 +58,11 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
         Ok(())
     })?;
     let lines = tx.each(by_quota, |tx, (policy, routes)| match policy {
-        Some(policy) => admission::take_turns(tx, &request.lane, policy, &routes, request.max),
+        Some(policy) => {
+            let (line, cut_short) = admission::take_turns(tx, &request.lane, policy, &routes, request.max)?;
+            selection.cut_short |= cut_short;
+            Ok(line)
+        }
         None => {
             let queues = routes.into_iter().map(|route| Queue { route, tenant: 0 }).collect();
             Ok(tx.search(ready(queues, request.max))?.to_vec())

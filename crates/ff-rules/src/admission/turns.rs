@@ -20,14 +20,15 @@ struct Contender {
 
 /// Up to `max` executions from these routes of one quota, all of which it admits: by rank, then round-robin among
 /// the tenants, then by age. It plans from the tenants' counts, so it reads no execution that it will not offer.
+/// Also says whether it offers too few only because tenants with several ranks filled the stretch of line it read.
 pub(crate) fn take_turns(
     tx: &mut Txn<'_>,
     lane: &str,
     policy: &str,
     routes: &[i64],
     max: u32,
-) -> Ruling<Vec<ExecutionId>> {
-    let Some(mut quota) = tx.get(&keys::quotas().at(policy))? else { return Ok(Vec::new()) };
+) -> Ruling<(Vec<ExecutionId>, bool)> {
+    let Some(mut quota) = tx.get(&keys::quotas().at(policy))? else { return Ok((Vec::new(), false)) };
     let max = quota.room(tx.now).min(u64::from(max)) as usize;
     let lines = tx.each(routes, |tx, route| Ok(tx.scan(&keys::turns(*route), None, max)?.items))?;
     let heads: BTreeSet<_> = lines.into_iter().flatten().map(|place| (place.rank, place.turn, place.tenant)).collect();
@@ -76,5 +77,7 @@ pub(crate) fn take_turns(
         save_tenant(tx, &quota, record, &before);
         save_quota(tx, quota.clone());
     }
-    Ok(order.into_iter().filter_map(|index| offered[index].next().copied()).collect())
+    let ids: Vec<_> = order.into_iter().filter_map(|index| offered[index].next().copied()).collect();
+    let cut_short = heads.len() == max && (1..max).contains(&ids.len());
+    Ok((ids, cut_short))
 }
