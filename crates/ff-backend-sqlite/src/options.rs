@@ -27,6 +27,7 @@ impl Options {
         let path = percent_decode_str(path.strip_prefix("//").unwrap_or(path)).decode_utf8();
         let path = match &*path.map_err(|_| malformed("is not UTF-8"))? {
             "" => return Err(malformed("names no file")),
+            file if file.contains('\0') => return Err(malformed("holds a NUL")),
             ":memory:" => None,
             // Made absolute so that every connection opens the same file, and none reads it as a `file:` URI.
             file => Some(std::path::absolute(file).map_err(|error| malformed(&format!("names no file ({error})")))?),

@@ -44,6 +44,10 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub fn open(options: Options, hub: HintHub) -> Result<Self> {
+        // SQLite takes a file of one byte for an empty one, and would overwrite it.
+        if options.path.as_ref().is_some_and(|path| path.metadata().is_ok_and(|file| file.len() == 1)) {
+            return Err(EngineError::configuration("the file is not a SQLite database"));
+        }
         let db = connection::open(&options).map_err(engine_error)?;
         schema::version(&db)?;
         connection::set_up_writer(&db, &options).map_err(engine_error)?;

@@ -36,6 +36,7 @@ macro_rules! catalogue {
                 a_throttled_tenants_backlog_does_not_delay_another
                 a_changed_quota_applies_to_work_already_waiting
                 quotas_and_budgets_are_listed_by_name_and_must_exist
+                a_claim_that_one_tenants_priorities_cut_short_says_so
             }
             backend {
                 a_backend_says_what_it_is_and_supports_everything
@@ -150,6 +151,7 @@ macro_rules! catalogue {
                 a_member_spawns_in_rounds_and_holds_its_downstream_meanwhile
                 a_replayed_child_is_waited_for_again
                 a_bad_spawn_leaves_nothing_and_keeps_the_lease
+                a_child_that_ends_in_the_claim_that_leases_its_parent_is_counted
                 a_diamond_runs_in_order_without_maintenance
                 a_retry_resolves_nothing_and_a_failure_skips_all_that_needs_it
                 every_way_to_end_resolves_edges
@@ -174,9 +176,6 @@ macro_rules! catalogue {
                 a_batch_holds_10_000_and_a_page_1_000
                 a_flow_holds_100_000_members_and_1_000_000_edges
                 priorities_leases_and_conditions_keep_to_their_ranges
-                an_execution_holds_10_000_steps
-                an_execution_holds_10_000_signals
-                an_attempt_holds_1_000_000_durable_frames
             }
             reads {
                 the_reads_of_one_execution_agree
@@ -264,8 +263,25 @@ macro_rules! catalogue {
                 maintenance_sets_a_damaged_record_aside_and_goes_on
                 a_claim_sets_a_damaged_record_aside_and_goes_on
                 a_damaged_record_fails_only_its_own_item_of_a_batch
-                a_damaged_record_leaks_no_slot_and_no_key
+                a_damaged_record_does_not_keep_its_unique_key
+                cancelling_sets_aside_a_damaged_record_that_nothing_else_would_meet
                 a_damaged_member_leaves_nothing_waiting_for_it
+            }
+        }
+    };
+}
+
+/// The same for the slow tests.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! scale_catalogue {
+    ($callback:path, $argument:tt) => {
+        $callback! {
+            $argument
+            scale {
+                an_execution_holds_10_000_steps
+                an_execution_holds_10_000_signals
+                an_attempt_holds_1_000_000_durable_frames
             }
         }
     };

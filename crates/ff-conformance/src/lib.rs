@@ -38,28 +38,39 @@ pub use seeds::seeds;
 #[macro_export]
 macro_rules! conformance {
     ($harness:expr $(, ignore = $reason:literal)? $(,)?) => {
-        fn open_harness() -> $crate::Opening {
-            ::std::boxed::Box::pin(async {
-                ::std::boxed::Box::new($harness) as ::std::boxed::Box<dyn $crate::Harness>
-            })
-        }
+        $crate::declare_tests! { @all catalogue, $harness, [#[test] $(#[ignore = $reason])?] }
+    };
+}
 
-        $crate::catalogue! { $crate::declare_tests, [#[test] $(#[ignore = $reason])?] }
+/// Like [`conformance!`], for the few limits that take seconds to reach, such as a million frames in one attempt.
+/// A backend that leaves those to another, as a client leaves them to its server, can do without.
+#[macro_export]
+macro_rules! conformance_at_scale {
+    ($harness:expr $(, ignore = $reason:literal)? $(,)?) => {
+        $crate::declare_tests! { @all scale_catalogue, $harness, [#[test] $(#[ignore = $reason])?] }
     };
 }
 
 #[doc(hidden)]
 #[macro_export]
 macro_rules! declare_tests {
-    (@one [$($attribute:tt)*] $section:ident $test:ident) => {
+    (@all $catalogue:ident, $harness:expr, $attributes:tt) => {
+        // Named after the catalogue, so that both macros fit in one module.
+        fn $catalogue() -> $crate::Opening {
+            ::std::boxed::Box::pin(async { ::std::boxed::Box::new($harness) as ::std::boxed::Box<dyn $crate::Harness> })
+        }
+
+        $crate::$catalogue! { $crate::declare_tests, ($catalogue $attributes) }
+    };
+    (@one ($open:ident [$($attribute:tt)*]) $section:ident $test:ident) => {
         $($attribute)*
         fn $test() {
-            $crate::run(concat!(stringify!($section), "::", stringify!($test)), super::open_harness);
+            $crate::run(concat!(stringify!($section), "::", stringify!($test)), super::$open);
         }
     };
-    ($attributes:tt $($section:ident { $($test:ident)* })*) => {$(
+    ($argument:tt $($section:ident { $($test:ident)* })*) => {$(
         mod $section {
-            $($crate::declare_tests! { @one $attributes $section $test })*
+            $($crate::declare_tests! { @one $argument $section $test })*
         }
     )*};
 }

@@ -32,19 +32,21 @@ impl From<EngineError> for Unexpected {
 type Test = for<'a> fn(&'a Store) -> LocalBoxFuture<'a, Verdict>;
 
 macro_rules! table {
-    ([] $($section:ident { $($test:ident)* })*) => {
-        const TESTS: &[(&str, Test)] = &[$($((
+    ($name:ident $($section:ident { $($test:ident)* })*) => {
+        const $name: &[(&str, Test)] = &[$($((
             concat!(stringify!($section), "::", stringify!($test)),
             |store| Box::pin(suite::$section::$test(store)),
         ),)*)*];
     };
 }
 
-catalogue! { table, [] }
+catalogue! { table, TESTS }
+scale_catalogue! { table, SCALE_TESTS }
 
 /// Runs the test called `name`, and panics if it fails.
 pub fn run(name: &str, open: fn() -> Opening) {
-    let (_, test) = TESTS.iter().find(|(known, _)| *known == name).expect("the macro names only tests that exist");
+    let named = TESTS.iter().chain(SCALE_TESTS).find(|(known, _)| *known == name);
+    let (_, test) = named.expect("the macros name only tests that exist");
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
     let outcome = runtime.expect("a runtime starts").block_on(async {
         let store = Store::open(open().await).await;

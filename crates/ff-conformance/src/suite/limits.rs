@@ -7,12 +7,16 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use crate::prelude::*;
 
 #[track_caller]
-fn one_too_many<T: Debug>(result: Result<T>, limit: usize) {
+pub(super) fn one_too_many<T: Debug>(result: Result<T>, limit: usize) {
     refused_naming(result, "limit_exceeded", &[&limit.to_string(), &(limit + 1).to_string()]);
 }
 
 fn filler(length: usize) -> Bytes {
     vec![0xa5; length].into()
+}
+
+fn enveloped(result: &[u8]) -> Bytes {
+    codec::envelope::wrap(codec::envelope::CodecId::Json, result).into()
 }
 
 fn names(count: usize) -> Vec<String> {
@@ -24,7 +28,7 @@ fn tags(count: usize) -> Tags {
 }
 
 /// Makes `count` calls, many at a time.
-async fn many<T, F: Future<Output = Result<T>>>(count: usize, call: impl FnMut(usize) -> F) -> Result<()> {
+pub(super) async fn many<T, F: Future<Output = Result<T>>>(count: usize, call: impl FnMut(usize) -> F) -> Result<()> {
     stream::iter(0..count).map(call).buffer_unordered(64).try_for_each(async |_| Ok(())).await
 }
 
@@ -34,12 +38,12 @@ pub async fn payloads_results_steps_and_signals_hold_4_mib(s: &Store) -> Verdict
     let task = s.start(job().payload(full.clone())).await?;
     let before = s.stored().await;
     one_too_many(s.submit(job().payload(over.clone())).await, MOST);
-    one_too_many(s.record_step(&task.handle, "step", over.clone()).await, MOST);
+    one_too_many(s.record_step(&task.handle, "step", enveloped(&over)).await, MOST);
     one_too_many(s.signal_execution(task.id, signal("go").payload(over.clone())).await, MOST);
     one_too_many(s.complete(&task.handle, over).await, MOST);
     assert_eq!(s.stored().await, before);
-    s.record_step(&task.handle, "step", full.clone()).await?;
-    assert!(s.read_steps(task.id).await?[0].value == StepValue::Result(full.clone()));
+    s.record_step(&task.handle, "step", enveloped(&full)).await?;
+    assert!(s.read_steps(task.id).await?[0].value == StepValue::Result(enveloped(&full)));
     s.signal_execution(task.id, signal("go").payload(full.clone())).await?;
     assert!(satisfied(s.suspend(&task.handle, wait_for("go")).await?).signals[0].payload == full);
     s.complete(&task.handle, full.clone()).await?;
@@ -167,34 +171,5 @@ pub async fn priorities_leases_and_conditions_keep_to_their_ranges(s: &Store) ->
     one_too_many(s.suspend(&task.handle, Suspend::new("wait", nested(5))).await, limits::CONDITION_DEPTH);
     suspended(s.suspend(&task.handle, Suspend::new("wait", nested(4))).await?);
     assert_eq!(s.signal_execution(task.id, signal("go")).await?.effect, SignalEffect::Satisfied);
-    Ok(())
-}
-
-pub async fn an_execution_holds_10_000_steps(s: &Store) -> Verdict {
-    let task = s.start(job()).await?;
-    let record = async |index: usize| s.record_step(&task.handle, &index.to_string(), Bytes::new()).await;
-    many(limits::STEPS, record).await?;
-    one_too_many(record(limits::STEPS).await, limits::STEPS);
-    one_too_many(s.suspend(&task.handle, wait_for("wait")).await, limits::STEPS);
-    record(0).await?;
-    assert_eq!(s.read_steps(task.id).await?.len(), limits::STEPS);
-    Ok(())
-}
-
-pub async fn an_execution_holds_10_000_signals(s: &Store) -> Verdict {
-    let task = s.start(job()).await?;
-    many(limits::SIGNALS, |_| s.signal_execution(task.id, signal("go"))).await?;
-    one_too_many(s.signal_execution(task.id, signal("go")).await, limits::SIGNALS);
-    assert_eq!(satisfied(s.suspend(&task.handle, wait_for("go")).await?).signals.len(), 1);
-    Ok(())
-}
-
-pub async fn an_attempt_holds_1_000_000_durable_frames(s: &Store) -> Verdict {
-    let task = s.start(job()).await?;
-    for _ in 0..limits::DURABLE_FRAMES / limits::BATCH {
-        s.append_frames(&task.handle, FrameBatch::new(vec![NewFrame::new(""); limits::BATCH])).await?;
-    }
-    one_too_many(s.append_frame(&task.handle, NewFrame::new("")).await, limits::DURABLE_FRAMES);
-    s.append_frame(&task.handle, NewFrame::new("").mode(FrameMode::BestEffort { ttl_ms: 1 })).await?;
     Ok(())
 }

@@ -7,6 +7,7 @@ pub mod executions;
 pub mod flows;
 pub mod limits;
 pub mod reads;
+pub mod scale;
 pub mod schedules;
 pub mod signals;
 pub mod steps;

@@ -65,7 +65,7 @@ pub async fn replay_from_a_step_drops_it_and_all_later_ones(s: &Store) -> Verdic
         s.record_step(&task.handle, name, bytes("old")).await?;
     }
     s.give_up(&task).await?;
-    refused_naming(s.replay_execution(task.id, Some("absent")).await, "not_found", &["absent"]);
+    refused_naming(s.replay_execution(task.id, Some("absent")).await, "invalid_input", &["absent"]);
     assert_eq!(s.state(task.id).await?, State::Failed);
     s.replay_execution(task.id, Some("b")).await?;
     let task = s.take().await?;

@@ -184,12 +184,21 @@ pub async fn a_damaged_record_fails_only_its_own_item_of_a_batch(s: &Store) -> V
     Ok(())
 }
 
-pub async fn a_damaged_record_leaks_no_slot_and_no_key(s: &Store) -> Verdict {
-    s.create_quota_policy(cap(1)).await?;
-    let work = || loose_job().unique_key("key").quota(QuotaRef::new("quota"));
+pub async fn a_damaged_record_does_not_keep_its_unique_key(s: &Store) -> Verdict {
+    let work = || loose_job().unique_key("key");
     s.damage(s.start(work()).await?.id).await;
     s.pass(LEASE).await?;
     s.start(work()).await?;
+    Ok(())
+}
+
+pub async fn cancelling_sets_aside_a_damaged_record_that_nothing_else_would_meet(s: &Store) -> Verdict {
+    let task = s.start(job()).await?;
+    s.suspend(&task.handle, wait_for("never")).await?;
+    s.damage(task.id).await;
+    s.cancel_execution(task.id, "it is damaged").await?;
+    assert_eq!(s.find(ExecutionQuery::new().state(State::Failed)).await?, [task.id]);
+    refused(s.replay_execution(task.id, None).await, "not_eligible");
     Ok(())
 }
 

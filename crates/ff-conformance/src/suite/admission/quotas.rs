@@ -172,3 +172,11 @@ pub async fn quotas_and_budgets_are_listed_by_name_and_must_exist(s: &Store) -> 
     refused(s.report_usage_admin("absent", Usage::new(tokens(1))).await, "not_found");
     Ok(())
 }
+
+pub async fn a_claim_that_one_tenants_priorities_cut_short_says_so(s: &Store) -> Verdict {
+    s.create_quota_policy(cap(1).per_key(true)).await?;
+    s.submit_all((1..=4).map(|priority| of_tenant("a").priority(priority)).chain([of_tenant("b")])).await?;
+    let claims = s.try_claim(&request().max(2)).await?;
+    assert!(claims.again || claims.tasks.len() == 2, "{claims:?}");
+    Ok(())
+}

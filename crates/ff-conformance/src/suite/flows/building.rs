@@ -93,7 +93,7 @@ pub async fn a_draft_runs_only_once_it_is_started_whole(s: &Store) -> Verdict {
     assert_eq!(s.create_flow(NewFlow::new().id(g.id).name("again")).await?, g.id);
     assert_eq!((g.stage(a, b).await?, g.flow().await?.name), (3, None));
     assert_eq!(s.describe_edge(a, b).await?.map(|edge| edge.state), Some(EdgeState::Staged));
-    refused(s.start_flow(g.id).await, "flow_state");
+    refused_naming(s.start_flow(g.id).await, "invalid_input", &["staged"]);
     refused(s.issue_claim_grant(a, &claimant("w")).await, "not_eligible");
     for _ in 0..2 {
         assert_eq!(s.apply_dependency_to_child(g.id, a, b).await?, Edge::new(a, b, EdgeState::Pending));
@@ -148,7 +148,7 @@ pub async fn staging_checks_the_revision_the_members_and_for_a_cycle(s: &Store) 
     refused_naming(g.stage(c, a).await, "invalid_input", &["cycle", "ay", "bee", "cee"]);
     refused_naming(g.stage(a, a).await, "invalid_input", &["cycle", "ay"]);
     let (_, [stranger]) = draft(s, ["stranger"]).await?;
-    refused(g.stage(a, stranger).await, "not_found");
+    refused(g.stage(a, stranger).await, "invalid_input");
     refused(s.apply_dependency_to_child(g.id, a, c).await, "not_found");
     assert_eq!(g.flow().await?.edges, 2);
     Ok(())
@@ -173,7 +173,7 @@ pub async fn a_group_policy_is_set_before_the_first_edge(s: &Store) -> Verdict {
     s.set_edge_group_policy(g.id, join, quorum(2)).await?;
     g.link(a, join).await?;
     refused(s.set_edge_group_policy(g.id, join, quorum(1)).await, "conflict");
-    assert!(s.start_flow(g.id).await.is_err(), "the quorum is above its inputs");
+    refused_naming(s.start_flow(g.id).await, "invalid_input", &["join", "quorum"]);
     g.link(b, join).await?;
     g.link(c, join).await?;
     s.start_flow(g.id).await?;

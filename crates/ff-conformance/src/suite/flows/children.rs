@@ -122,3 +122,16 @@ pub async fn a_bad_spawn_leaves_nothing_and_keeps_the_lease(s: &Store) -> Verdic
     s.succeed(&task).await?;
     Ok(())
 }
+
+pub async fn a_child_that_ends_in_the_claim_that_leases_its_parent_is_counted(s: &Store) -> Verdict {
+    let parent = s.start(job_of("parent").priority(1)).await?;
+    let child = NewMember::new("child", loose_job().deadline_at(at(SECOND)));
+    s.wait_children(&parent.handle, Spawn::new("spawn", vec![child])).await?;
+    let child = s.take().await?;
+    s.give_up(&child).await?;
+    s.replay_execution(child.id, None).await?;
+    s.advance(SECOND);
+    let resumed = s.take_all().await?.remove(0);
+    satisfied(s.wait_children(&resumed.handle, spawn("spawn", &[])).await?);
+    Ok(())
+}

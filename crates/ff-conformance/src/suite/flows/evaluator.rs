@@ -11,6 +11,8 @@ pub struct Node {
     pub state: State,
     /// Its group has been satisfied, which happens once.
     pub fired: bool,
+    /// A satisfied any-of or quorum went on without it.
+    pub unneeded: bool,
 }
 
 #[derive(Debug)]
@@ -48,39 +50,31 @@ impl Model {
         let changed = std::mem::replace(&mut self.nodes[index].state, state) != state;
         if state == State::Waiting {
             self.nodes[index].fired = true;
-            self.cancel_stragglers(index);
+            if matches!(self.nodes[index].join, Join::AnyOf | Join::Quorum(_)) {
+                self.do_without_upstreams(index, self.nodes[index].cancels_stragglers);
+            }
         }
         changed
     }
 
-    fn cancel_stragglers(&mut self, index: usize) {
+    /// The flow does without the member's upstreams that have not completed, and without theirs in turn.
+    fn do_without_upstreams(&mut self, index: usize, cancel: bool) {
         for upstream in self.nodes[index].upstreams.clone() {
-            let unwanted = self.nodes[index].cancels_stragglers && self.downstreams(upstream).count() == 1;
-            if unwanted && !self.nodes[upstream].state.is_final() {
-                self.nodes[upstream].state = State::Cancelled;
+            let sole_reader = self.nodes.iter().filter(|node| node.upstreams.contains(&upstream)).count() == 1;
+            let node = &mut self.nodes[upstream];
+            let cancel = cancel && sole_reader && !node.state.is_final();
+            if node.state != State::Completed && (cancel || !node.unneeded) {
+                node.unneeded = true;
+                node.state = if cancel { State::Cancelled } else { node.state };
+                self.do_without_upstreams(upstream, cancel);
             }
         }
     }
 
-    fn downstreams(&self, index: usize) -> impl Iterator<Item = usize> {
-        (0..self.nodes.len()).filter(move |other| self.nodes[*other].upstreams.contains(&index))
-    }
-
-    /// Whether the flow does without this member: all that depends on it went on without it, or is unneeded too.
-    fn unneeded(&self, index: usize) -> bool {
-        let does_without = |downstream: usize| {
-            let node = &self.nodes[downstream];
-            let satisfied = node.fired && matches!(node.join, Join::AnyOf | Join::Quorum(_));
-            satisfied || self.unneeded(downstream)
-        };
-        self.downstreams(index).count() > 0 && self.downstreams(index).all(does_without)
-    }
-
     pub fn flow_state(&self) -> FlowState {
-        let fine = |index: usize| self.nodes[index].state == State::Completed || self.unneeded(index);
         if self.nodes.iter().any(|node| !node.state.is_final()) {
             FlowState::Running
-        } else if (0..self.nodes.len()).all(fine) {
+        } else if self.nodes.iter().all(|node| node.state == State::Completed || node.unneeded) {
             FlowState::Completed
         } else {
             FlowState::Failed

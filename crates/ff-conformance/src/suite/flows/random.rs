@@ -26,7 +26,7 @@ fn random_model(rng: &mut Rng) -> Model {
             _ => Join::AllOf,
         };
         let cancels_stragglers = stragglers && matches!(join, Join::AnyOf | Join::Quorum(_));
-        Node { upstreams, join, cancels_stragglers, state: State::Blocked, fired: false }
+        Node { upstreams, join, cancels_stragglers, state: State::Blocked, fired: false, unneeded: false }
     };
     Model { nodes: (0..size).map(node).collect() }
 }
@@ -104,8 +104,8 @@ impl Run<'_> {
     }
 
     async fn finish(&mut self, index: usize, succeeds: bool) -> Result<()> {
-        // A straggler that a skip has yet to reach is cancelled instead, and either is right.
-        if self.model.nodes.iter().any(|node| node.cancels_stragglers) {
+        // An ending that races with being found unneeded may come first or second, and either is right.
+        if self.model.nodes[index].unneeded || self.model.nodes.iter().any(|node| node.cancels_stragglers) {
             self.compare().await?;
         }
         let (s, task) = (self.g.s, &self.leases[&index]);

@@ -1,0 +1,27 @@
+use std::collections::BTreeMap;
+
+use ff_conformance::{Connection, Harness, async_trait};
+use ff_core::ExecutionId;
+
+use crate::Database;
+
+#[async_trait]
+impl Harness for Database {
+    async fn connect(&self) -> Connection {
+        Connection::new(self.connect("test_clock=true&synchronous=normal").await)
+    }
+
+    async fn damage(&self, id: ExecutionId) {
+        let damaged = self.raw().execute("UPDATE executions SET record = x'c1c1' WHERE id = ?1", [id.as_bytes()]);
+        assert_eq!(damaged.unwrap(), 1);
+    }
+
+    async fn stored(&self) -> BTreeMap<String, u64> {
+        let db = self.raw();
+        let rows = |table| db.query_row(&format!("SELECT count(*) FROM {table}"), [], |row| row.get::<_, u32>(0));
+        ["executions", "records", "counts", "events"].map(|table| (table.into(), rows(table).unwrap().into())).into()
+    }
+}
+
+ff_conformance::conformance!(Database::new());
+ff_conformance::conformance_at_scale!(Database::new());
