@@ -9,6 +9,8 @@ pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
     match feature_for(url)? {
         #[cfg(feature = "http")]
         "http" => Ok(Arc::new(ff_backend_http::connect(url).await?)),
+        #[cfg(feature = "sqlite")]
+        "sqlite" => Ok(Arc::new(ff_backend_sqlite::connect(url).await?)),
         feature => Err(EngineError::configuration(format!("this URL needs the `{feature}` feature of ff-sdk"))),
     }
 }
