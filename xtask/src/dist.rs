@@ -5,21 +5,18 @@ use std::{env, fs};
 
 use anyhow::{Context, Result};
 
-use crate::process::{cargo, run, workspace_root};
+use crate::process::{build_release, run, workspace_root};
 
 pub fn pack() -> Result<()> {
-    let root = workspace_root().canonicalize()?;
-    let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| root.join("target"), Into::into);
-    run(cargo(&["build", "--release", "--package", "ff-cli", "--package", "ff-server", "--target-dir"]).arg(&target))?;
-
+    let (root, release) = (workspace_root(), build_release(&["ff-cli", "ff-server"])?);
     let name = format!("flowfabric-{}-{}-{}", env!("CARGO_PKG_VERSION"), env::consts::ARCH, env::consts::OS);
-    let dist = target.join("dist");
+    let dist = release.with_file_name("dist");
     let folder = dist.join(&name);
     if folder.exists() {
         fs::remove_dir_all(&folder)?;
     }
     fs::create_dir_all(&folder)?;
-    let programs = ["ff", "ff-server"].map(|file| (target.join("release"), file));
+    let programs = ["ff", "ff-server"].map(|file| (release.clone(), file));
     let texts = ["README.md", "LICENSE-APACHE", "LICENSE-MIT"].map(|file| (root.clone(), file));
     for (from, file) in programs.into_iter().chain(texts) {
         fs::copy(from.join(file), folder.join(file)).with_context(|| format!("cannot copy {file}"))?;

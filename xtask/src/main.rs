@@ -5,11 +5,11 @@ mod process;
 mod services;
 
 use std::env;
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::process::{Interrupted, cargo, run};
+use crate::process::{Interrupted, build_release, cargo, run};
 use crate::services::Services;
 
 const USAGE: &str = "\
@@ -45,7 +45,7 @@ fn dispatch(args: &[String]) -> Result<()> {
         "services" => no_arguments().and_then(|()| services::serve()),
         "golden" => no_arguments().and_then(|()| golden()),
         "migrate" => run(cargo(&["run", "--quiet", "--package", "ff-cli", "--", "migrate"]).args(args)),
-        "bench" => run(cargo(&["run", "--release", "--package", "ff-bench", "--"]).args(args)),
+        "bench" => bench(args),
         "dist" => no_arguments().and_then(|()| dist::pack()),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");
@@ -73,4 +73,10 @@ fn test(args: &[String]) -> Result<()> {
 
 fn golden() -> Result<()> {
     run(cargo(&["test", "--quiet", "--workspace", "--tests", "golden"]).env(ff_testkit::golden::WRITE_VAR, "1"))
+}
+
+fn bench(args: &[String]) -> Result<()> {
+    let needs_server = args.iter().flat_map(|arg| arg.split([',', '='])).any(|word| word == "http" || word == "all");
+    let programs = build_release(if needs_server { &["ff-bench", "ff-server"] } else { &["ff-bench"] })?;
+    run(Command::new(programs.join("ff-bench")).args(args))
 }

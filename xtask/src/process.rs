@@ -44,7 +44,7 @@ pub fn wait_for_interrupt() {
 }
 
 pub fn workspace_root() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("")
 }
 
 pub fn cargo(args: &[&str]) -> Command {
@@ -56,6 +56,14 @@ pub fn cargo(args: &[&str]) -> Command {
     }
     command.args(args);
     command
+}
+
+/// Builds packages for release, and returns the folder that holds their programs.
+pub fn build_release(packages: &[&str]) -> Result<PathBuf> {
+    let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| workspace_root().join("target"), Into::into);
+    let packages = packages.iter().flat_map(|package| ["--package", package]);
+    run(cargo(&["build", "--release", "--target-dir"]).arg(&target).args(packages))?;
+    Ok(target.join("release").canonicalize()?)
 }
 
 /// Runs `command` in a process group of its own, so that whatever it starts ends with it.
