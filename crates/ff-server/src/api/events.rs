@@ -1,0 +1,99 @@
+//! The event log, its feeds, and wake-ups for clients that wait by themselves.
+
+use std::{future::ready, time::Duration};
+
+use axum::response::sse;
+use ff_backend_http::wire;
+use ff_core::{EngineError, Event, EventPage, Feed, Hint, HintSet, Subscription, limits};
+use futures_util::{StreamExt, TryStreamExt};
+use tokio::sync::broadcast::error::{RecvError, TryRecvError};
+
+use crate::{
+    caller::Caller,
+    web::{Access, Call, Events, Json, Query, Reply, Routes},
+};
+
+/// The hints that follow a message within this time are merged into the next.
+const HINT_GAP: Duration = Duration::from_millis(2);
+
+#[rustfmt::skip]
+pub(super) fn add_to(routes: &mut Routes) {
+    routes.add("GET /v1/events", Access::READ, "Read a stretch of the event log", read_events);
+    routes.add("GET /v1/events/{feed}", Access::READ, "Follow a feed; an event's id is its cursor", follow_feed);
+    routes.add("GET /v1/hints", Access::READ_OR_WORK, "Follow wake-ups, one a line; any may be lost", follow_hints);
+}
+
+async fn read_events(call: Call, Query(range): Query<wire::EventRange>) -> Reply<Json<EventPage>> {
+    let (mut cursor, limit) = (range.cursor, range.limit.unwrap_or(limits::DEFAULT_PAGE));
+    // An empty page means that the reader has caught up, so other lanes' events must not make one.
+    loop {
+        let mut page = call.store().read_events(&cursor, limit).await?;
+        let caught_up = page.events.is_empty();
+        page.events.retain(|event| call.permit.reaches(&event.lane));
+        if caught_up || !page.events.is_empty() {
+            return Ok(Json(page));
+        }
+        cursor = page.cursor;
+    }
+}
+
+async fn follow_feed(call: Call, Query(query): Query<wire::FeedQuery>) -> Reply<Events<Event>> {
+    let unknown = |_| EngineError::not_found("feed", "of that name (leases, completions, signals, tags, all)");
+    let feed: Option<Feed> =
+        Some(call.param("feed")).filter(|feed| *feed != "all").map(str::parse).transpose().map_err(unknown)?;
+    let mut subscription = Subscription::new().cursor(query.cursor);
+    subscription.tag = query.tag.as_deref().map(str::parse).transpose()?;
+    if let Some(last) = call.header("last-event-id").filter(|last| !last.is_empty()) {
+        subscription.cursor = last.parse()?;
+    }
+    let (permit, events) = (call.permit.clone(), call.app.client.subscribe(feed, subscription).await?);
+    let as_sse = |event: Event| {
+        sse::Event::default().id(event.cursor.to_string()).data(serde_json::to_string(&event).unwrap_or_default())
+    };
+    Ok(Events::new(&call, events.try_filter(move |event| ready(permit.reaches(&event.lane))).map_ok(as_sse).boxed())?)
+}
+
+async fn follow_hints(call: Call, (): ()) -> Reply<Events<String>> {
+    let (caller, mut hints) = (call.caller.clone(), call.store().hints().subscribe());
+    let messages = async_stream::stream! {
+        loop {
+            let mut merged = HintSet::default();
+            merged.insert(match hints.recv().await {
+                Ok(hint) => hint,
+                Err(RecvError::Lagged(_)) => Hint::Everything,
+                Err(RecvError::Closed) => break,
+            });
+            for _ in 0..hints.len() {
+                match hints.try_recv() {
+                    Ok(hint) => merged.insert(hint),
+                    Err(TryRecvError::Lagged(_)) => merged.insert(Hint::Everything),
+                    Err(_) => break,
+                }
+            }
+            let merged = confine(&caller, merged).await;
+            if !merged.is_empty() {
+                yield Ok(sse::Event::default().data(merged.encode()));
+                tokio::time::sleep(HINT_GAP).await;
+            }
+        }
+    };
+    Ok(Events::new(&call, messages.boxed())?)
+}
+
+/// Drops the names and ids of other lanes.
+async fn confine(caller: &Caller, hints: HintSet) -> HintSet {
+    if !caller.is_confined() {
+        return hints;
+    }
+    let mut confined = HintSet::default();
+    for hint in hints {
+        confined.extend(match hint {
+            Hint::Work(ref lane) => caller.permit.reaches(lane).then_some(hint),
+            Hint::LeaseLost(id) => caller.sees(id).await.unwrap_or(false).then_some(hint),
+            Hint::Activity(_) => Some(Hint::AnyActivity),
+            Hint::AnyWork | Hint::AnyActivity | Hint::Due | Hint::Events => Some(hint),
+            _ => Some(Hint::Everything),
+        });
+    }
+    confined
+}

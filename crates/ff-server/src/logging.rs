@@ -1,0 +1,46 @@
+//! The binary's log, on standard error.
+
+use std::io::{IsTerminal, stderr};
+
+use anyhow::Result;
+use tracing_subscriber::{EnvFilter, Layer, filter::LevelFilter, fmt, layer::SubscriberExt, util::SubscriberInitExt};
+
+/// These print what they send and receive at lower levels, tokens and passwords included.
+const CHATTY: [&str; 3] = ["tungstenite=info", "tokio_tungstenite=info", "fred=info"];
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+/// Sends the last traces when it is dropped.
+pub struct Log {}
+
+pub fn start(format: LogFormat) -> Result<Log> {
+    let mut filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
+    if filter.max_level_hint().is_none_or(|level| level > LevelFilter::INFO) {
+        for directive in CHATTY {
+            filter = filter.add_directive(directive.parse()?);
+        }
+    }
+    let lines = fmt::layer().with_writer(stderr);
+    let lines = match format {
+        LogFormat::Text => lines.with_ansi(stderr().is_terminal()).boxed(),
+        LogFormat::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
+    };
+    tracing_subscriber::registry().with(lines.with_filter(filter)).try_init()?;
+    Ok(Log {})
+}
+
+/// Says why the server did not start, whatever the filter lets through.
+pub fn report(format: LogFormat, error: &anyhow::Error) {
+    let message = format!("{error:#}");
+    match format {
+        LogFormat::Text => eprintln!("ff-server: {message}"),
+        LogFormat::Json => {
+            let timestamp = ff_core::Timestamp::host_now();
+            eprintln!("{}", serde_json::json!({ "timestamp": timestamp, "level": "ERROR", "message": message }));
+        }
+    }
+}
