@@ -1,0 +1,108 @@
+//! Load, decide, write: one job's way through a transaction.
+
+use ff_core::{HintSet, TestClock, Timestamp};
+use ff_rules::storage::{View, Wants};
+use ff_sql::{Job, Next};
+use tokio::runtime::{Handle, RuntimeFlavor};
+
+use crate::{
+    answer::answer,
+    error::Fault,
+    load::Load,
+    locks::{Demands, Locks},
+    repack::repack,
+    session::Session,
+    write,
+};
+
+/// How often a claim starts again because the work it saw was locked along with a neighbour.
+const CLAIM_RETRIES: u32 = 8;
+/// A rule that has loaded this much may run for long enough to hold up the renewal of leases.
+const HEAVY_BYTES: usize = 4 << 20;
+
+/// What is left to do once an attempt has got through.
+pub(crate) struct Outcome {
+    /// The transaction must be committed.
+    pub wrote: bool,
+    pub hints: HintSet,
+}
+
+/// A job, and what its earlier attempts have learned.
+pub(crate) struct Attempts {
+    job: Job,
+    clock: Option<TestClock>,
+    demands: Demands,
+    needs_snapshot: bool,
+    claim_retries: u32,
+}
+
+impl Attempts {
+    pub fn new(job: Job, clock: Option<TestClock>) -> Self {
+        Self { job, clock, demands: Demands::default(), needs_snapshot: false, claim_retries: 0 }
+    }
+
+    pub async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
+        let read_only = self.job.is_read_only();
+        let (mut view, mut locks) = (View::default(), Locks::default());
+        let (mut now, mut bytes) = (None, 0);
+        loop {
+            // Until the first load the host's clock stands in, but only to learn what to load.
+            let mut wants = match self.decide(&view, now.unwrap_or_else(Timestamp::host_now), bytes) {
+                Next::Load(wants) => wants,
+                Next::Write(_) if now.is_none() => Wants::default(),
+                Next::Write(changes) if read_only => {
+                    drop(changes);
+                    return Ok(Outcome { wrote: false, hints: HintSet::default() });
+                }
+                Next::Write(changes) if changes.is_empty() => {
+                    if locks.missed_shared_work() && self.claim_retries < CLAIM_RETRIES {
+                        self.claim_retries += 1;
+                        return Err(Fault::Conflict);
+                    }
+                    return Ok(Outcome { wrote: false, hints: changes.hints });
+                }
+                Next::Write(mut changes) => {
+                    self.demands.require_locked(&changes, &locks)?;
+                    let mut hints = std::mem::take(&mut changes.hints);
+                    let repacked = repack(&changes, &locks, &mut hints);
+                    for statement in write::statements(session.site, &changes, &repacked) {
+                        session.begin(statement.bytes).await?;
+                        session.fetch(statement).await?;
+                    }
+                    return Ok(Outcome { wrote: true, hints });
+                }
+            };
+            if now.is_none() {
+                self.demands.add_to(&mut wants);
+            }
+            let load = Load::new(wants, (!read_only).then_some(&locks));
+            let statement = load.statement(session.site);
+            bytes += statement.bytes;
+            if read_only {
+                // One function reads one snapshot by itself. A job that turns out to need more starts again.
+                if now.is_some() && !session.is_open() {
+                    (self.needs_snapshot, view, now) = (true, View::default(), None);
+                    continue;
+                }
+                if self.needs_snapshot || load.has_volatile_company() || session.site.behind_pooler {
+                    session.begin_snapshot().await?;
+                }
+            } else if load.takes_locks() {
+                self.demands.note(&load.wants);
+                session.begin(bytes).await?;
+            }
+            let rows = session.fetch(statement).await?;
+            now = Some(answer(load, &rows, &mut view, &mut locks)?);
+        }
+    }
+
+    fn decide(&mut self, view: &View, now: Timestamp, loaded_bytes: usize) -> Next {
+        let now = self.clock.as_ref().map_or(now, |clock| clock.apply(now));
+        let can_step_aside = || Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
+        if loaded_bytes > HEAVY_BYTES && can_step_aside() {
+            tokio::task::block_in_place(|| self.job.decide(view, now))
+        } else {
+            self.job.decide(view, now)
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Reading the event log, and the upkeep that follows writes.
+
+use ff_core::Timestamp;
+use ff_rules::storage::EventBatch;
+use ff_sql::EventLog;
+use sqlx::Row;
+
+use crate::{
+    database::Operation,
+    error::Fault,
+    session::{Session, Statement},
+};
+
+pub(crate) struct ReadEvents {
+    pub after: Option<i64>,
+    pub limit: u32,
+}
+
+impl Operation for ReadEvents {
+    type Output = EventLog;
+
+    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<EventLog, Fault> {
+        // Positions are read only once they are committed: until then a crash could give them out again.
+        call_alone(session, "sequence_events").await?;
+        let mut statement = Statement::default();
+        statement.sql.push_str("SELECT * FROM ");
+        statement.call(session.site, "read_events").bind(self.after).bind(self.limit as i32).end_call();
+        let mut log = EventLog::default();
+        for row in session.fetch(statement).await? {
+            (log.trimmed, log.last) = (row.try_get(0)?, row.try_get(1)?);
+            if let Some(position) = row.try_get(2)? {
+                let (at, count) = (Timestamp::from_millis(row.try_get(3)?), row.try_get::<i32, _>(4)? as u32);
+                log.batches.push((position, EventBatch { at, count, body: row.try_get(5)? }));
+            }
+        }
+        Ok(log)
+    }
+}
+
+/// Sequences events and folds counts, so that readers have little of that left to do.
+pub(crate) struct Settle;
+
+impl Operation for Settle {
+    type Output = ();
+
+    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
+        call_alone(session, "settle").await
+    }
+}
+
+/// One message is one transaction, so the log's lock is never held while the server waits for this process.
+async fn call_alone(session: &mut Session<'_>, function: &str) -> Result<(), Fault> {
+    let namespace = &session.site.namespace;
+    let sql = format!("SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SELECT \"{namespace}\".{function}()");
+    session.script(sql).await.map(drop)
+}

@@ -1,0 +1,100 @@
+//! What a transaction holds, and the order that keeps transactions from deadlocking.
+//!
+//! It may wait for executions only while it holds nothing, and for records only above the highest that it holds.
+//! Otherwise it takes what is free or starts again, and then waits for all it has ever wanted in its first load.
+//! So callers queue at a busy flow, quota or budget, and none waits for Postgres to detect a deadlock.
+
+use ff_core::ExecutionId;
+use ff_rules::storage::{Changes, Queue, RecordKey, Wants};
+use rustc_hash::FxHashMap;
+
+use crate::{
+    error::Fault,
+    pack::{Pack, PackKey},
+};
+
+#[derive(Default)]
+pub(crate) struct Locks {
+    pub packs: Vec<Pack>,
+    pack_at: FxHashMap<PackKey, usize>,
+    /// The pack of each execution in the view, and its place in it.
+    member_at: FxHashMap<ExecutionId, (usize, usize)>,
+    highest_record: Option<RecordKey>,
+    /// Queues that were seen to hold a pack of several.
+    shared_queues: Vec<Queue>,
+    missed_shared_work: bool,
+}
+
+impl Locks {
+    pub fn may_wait_for_executions(&self) -> bool {
+        self.packs.is_empty() && self.highest_record.is_none()
+    }
+
+    pub fn may_wait_for_records(&self, lowest: &RecordKey) -> bool {
+        self.highest_record.as_ref().is_none_or(|highest| lowest > highest)
+    }
+
+    /// Returns its index in `packs`.
+    pub fn hold_pack(&mut self, pack: Pack) -> usize {
+        *self.pack_at.entry(pack.key).or_insert_with(|| {
+            self.packs.push(pack);
+            self.packs.len() - 1
+        })
+    }
+
+    pub fn hold_member(&mut self, pack: usize, member: usize) {
+        self.member_at.insert(self.packs[pack].members[member].id, (pack, member));
+    }
+
+    pub fn place_of(&self, id: ExecutionId) -> Option<(usize, usize)> {
+        self.member_at.get(&id).copied()
+    }
+
+    pub fn hold_record(&mut self, key: &RecordKey) {
+        if self.may_wait_for_records(key) {
+            self.highest_record = Some(key.clone());
+        }
+    }
+
+    pub fn saw_shared(&mut self, queue: Queue) {
+        self.shared_queues.push(queue);
+    }
+
+    pub fn found_nothing_in(&mut self, queues: &[Queue]) {
+        self.missed_shared_work |= queues.iter().any(|queue| self.shared_queues.contains(queue));
+    }
+
+    /// A claim passed over a pack, of which whoever has it locked may take only a part.
+    pub fn missed_shared_work(&self) -> bool {
+        self.missed_shared_work
+    }
+}
+
+/// Everything that a job's attempts have asked to lock by name.
+#[derive(Default)]
+pub(crate) struct Demands {
+    executions: Vec<ExecutionId>,
+    records: Vec<RecordKey>,
+}
+
+impl Demands {
+    pub fn note(&mut self, wants: &Wants) {
+        self.executions.extend(&wants.executions);
+        self.records.extend(wants.records.iter().cloned());
+    }
+
+    /// Moves them into an attempt's first load, from where they are noted again.
+    pub fn add_to(&mut self, wants: &mut Wants) {
+        wants.executions.extend(self.executions.drain(..));
+        wants.records.extend(self.records.drain(..));
+    }
+
+    /// Starts again if the rule changed an execution that it had only seen in a listing.
+    pub fn require_locked(&mut self, changes: &Changes, locks: &Locks) -> Result<(), Fault> {
+        let known = self.executions.len();
+        let changed = changes.executions.iter().filter(|write| write.was.is_some()).map(|write| write.id);
+        let changed = changed.chain(changes.removed.iter().copied());
+        self.executions.extend(changed.filter(|id| locks.place_of(*id).is_none()));
+        if self.executions.len() == known { Ok(()) } else { Err(Fault::Conflict) }
+    }
+}

@@ -1,0 +1,172 @@
+//! Statements and transaction boundaries on one connection.
+
+use std::{fmt::Write, time::Duration};
+
+use ff_core::EngineError;
+use sqlx::{
+    Arguments, AssertSqlSafe, Encode, Executor, PgConnection, Postgres, Type,
+    postgres::{PgArguments, PgRow},
+};
+
+use crate::error::Fault;
+
+/// A statement gets a millisecond more for each so many bytes that it sends.
+const BYTES_PER_MS: u64 = 256;
+
+/// What every statement needs to know of where it runs.
+#[derive(Clone)]
+pub(crate) struct Site {
+    pub namespace: String,
+    pub timeout: Duration,
+    /// A pooler stands in between, so only a transaction is sure to stay on one server connection.
+    pub behind_pooler: bool,
+}
+
+/// Calls of the schema's functions, with their arguments.
+#[derive(Default)]
+pub(crate) struct Statement {
+    pub sql: String,
+    arguments: PgArguments,
+    unencodable: Option<sqlx::Error>,
+    /// Roughly what it sends and receives, which extends its time.
+    pub bytes: usize,
+}
+
+impl Statement {
+    /// Opens a call, to be followed by its arguments and [`end_call`](Self::end_call).
+    pub fn call(&mut self, site: &Site, function: &str) -> &mut Self {
+        // A namespace has no quotes in it.
+        let _ = write!(self.sql, "\"{}\".{function}(", site.namespace);
+        self
+    }
+
+    pub fn bind<'q>(&mut self, value: impl Encode<'q, Postgres> + Type<Postgres>) -> &mut Self {
+        if let Err(error) = self.arguments.add(value) {
+            self.unencodable = Some(sqlx::Error::Encode(error));
+        }
+        let separator = if self.sql.ends_with('(') { "" } else { "," };
+        let _ = write!(self.sql, "{separator}${}", self.arguments.len());
+        self
+    }
+
+    /// Binds an array with one element for each row.
+    pub fn column<'q, R, T>(&mut self, rows: impl IntoIterator<Item = R>, field: impl FnMut(R) -> T) -> &mut Self
+    where
+        Vec<T>: Encode<'q, Postgres> + Type<Postgres>,
+    {
+        self.bind(rows.into_iter().map(field).collect::<Vec<_>>())
+    }
+
+    pub fn end_call(&mut self) {
+        self.sql.push(')');
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Idle,
+    Open,
+    /// The commit was sent, so nobody here knows whether it happened.
+    Committing,
+    /// Inside the application's transaction, which it ends itself.
+    Guest,
+}
+
+pub(crate) struct Session<'c> {
+    connection: &'c mut PgConnection,
+    pub site: &'c Site,
+    stage: Stage,
+}
+
+impl<'c> Session<'c> {
+    pub fn new(connection: &'c mut PgConnection, site: &'c Site) -> Self {
+        Self { connection, site, stage: Stage::Idle }
+    }
+
+    pub fn guest(connection: &'c mut PgConnection, site: &'c Site) -> Self {
+        Self { connection, site, stage: Stage::Guest }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.stage != Stage::Idle
+    }
+
+    pub fn may_have_committed(&self) -> bool {
+        self.stage == Stage::Committing
+    }
+
+    /// Opens a transaction that may lock and write about `bytes`, unless one is open.
+    ///
+    /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever.
+    pub async fn begin(&mut self, bytes: usize) -> Result<(), Fault> {
+        let (wait_ms, stall_ms) = ((self.site.timeout / 2).as_millis(), self.allowance(bytes).as_millis());
+        self.open(format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {wait_ms}; \
+             SET LOCAL idle_in_transaction_session_timeout = {stall_ms}"
+        ))
+        .await
+    }
+
+    /// Opens a transaction that reads one snapshot, unless one is open.
+    pub async fn begin_snapshot(&mut self) -> Result<(), Fault> {
+        self.open("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY".to_owned()).await
+    }
+
+    async fn open(&mut self, sql: String) -> Result<(), Fault> {
+        if self.stage == Stage::Idle {
+            self.stage = Stage::Open;
+            self.script(sql).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn commit(&mut self) -> Result<(), Fault> {
+        if self.stage == Stage::Open {
+            self.stage = Stage::Committing;
+            self.script("COMMIT".to_owned()).await?;
+            self.stage = Stage::Idle;
+        }
+        Ok(())
+    }
+
+    /// Ends a transaction that has failed or has written nothing. Unlike a commit, it does not wait for the disk.
+    pub async fn roll_back(&mut self) -> Result<(), Fault> {
+        if matches!(self.stage, Stage::Open | Stage::Committing) {
+            self.script("ROLLBACK".to_owned()).await?;
+            self.stage = Stage::Idle;
+        }
+        Ok(())
+    }
+
+    pub async fn fetch(&mut self, statement: Statement) -> Result<Vec<PgRow>, Fault> {
+        if let Some(error) = statement.unencodable {
+            return Err(EngineError::invalid(format!("postgres: {error}")).into());
+        }
+        if self.site.behind_pooler {
+            self.begin(statement.bytes).await?;
+        }
+        let query = sqlx::query_with(AssertSqlSafe(statement.sql), statement.arguments);
+        let allowance = self.allowance(statement.bytes);
+        within(allowance, query.persistent(!self.site.behind_pooler).fetch_all(&mut *self.connection)).await
+    }
+
+    /// Runs statements that hold nothing of a user's but the namespace.
+    pub async fn script(&mut self, sql: String) -> Result<Vec<PgRow>, Fault> {
+        self.script_within(self.site.timeout, sql).await
+    }
+
+    pub async fn script_within(&mut self, allowance: Duration, sql: String) -> Result<Vec<PgRow>, Fault> {
+        within(allowance, self.connection.fetch_all(sqlx::raw_sql(AssertSqlSafe(sql)))).await
+    }
+
+    fn allowance(&self, bytes: usize) -> Duration {
+        self.site.timeout + Duration::from_millis(bytes as u64 / BYTES_PER_MS)
+    }
+}
+
+async fn within<T>(allowance: Duration, call: impl Future<Output = sqlx::Result<T>>) -> Result<T, Fault> {
+    match tokio::time::timeout(allowance, call).await {
+        Ok(result) => Ok(result?),
+        Err(_) => Err(Fault::Lost(EngineError::Timeout { op: "a Postgres statement", elapsed: allowance })),
+    }
+}

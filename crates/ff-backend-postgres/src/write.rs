@@ -1,0 +1,134 @@
+//! The statement that writes a job's changes.
+
+use ff_rules::storage::{Changes, RecordRow, RecordWrite, state_code};
+use uuid::Uuid;
+
+use crate::{
+    load::flat_key,
+    pack::PackRow,
+    repack::Repacked,
+    session::{Site, Statement},
+};
+
+/// Postgres takes at most 1 GB in a message. Changes beyond this go in further statements.
+const STATEMENT_BYTES: usize = 32 << 20;
+/// What a row costs beyond its bytes, counted as bytes.
+const ROW_BYTES: usize = 128;
+
+struct Writer<'s> {
+    site: &'s Site,
+    statements: Vec<Statement>,
+}
+
+/// Ids and new records come first, as they are what another transaction can have taken.
+pub(crate) fn statements(site: &Site, changes: &Changes, repacked: &Repacked<'_>) -> Vec<Statement> {
+    let mut writer = Writer { site, statements: Vec::new() };
+    writer.call(
+        "add_execution_ids",
+        &repacked.new_ids,
+        |_| 0,
+        |call, ids| {
+            call.column(ids, |new| Uuid::from(new.0)).column(ids, |new| new.1).column(ids, |new| new.2);
+        },
+    );
+    writer.records(&changes.records);
+    writer.call("put_packs", &repacked.rows, |row| row.records.len(), bind_packs);
+    if !changes.removed.is_empty() {
+        let call = writer.open("remove_executions", changes.removed.len() * ROW_BYTES);
+        call.column(&changes.removed, |id| Uuid::from(*id));
+        call.column(&repacked.emptied, |key| key.family).column(&repacked.emptied, |key| key.part).end_call();
+    }
+    writer.call(
+        "add_counts",
+        &changes.counts,
+        |_| 0,
+        |call, counts| {
+            call.column(counts, |count| count.delta).column(counts, |count| state_code(count.state));
+            call.column(counts, |count| count.lane.as_str()).column(counts, |count| count.kind.as_str());
+        },
+    );
+    if let Some(through) = changes.trim_events {
+        writer.open("trim_events", 0).bind(through.as_millis()).end_call();
+    }
+    writer.call(
+        "add_events",
+        &changes.events,
+        |batch| batch.body.len(),
+        |call, batches| {
+            call.column(batches, |batch| batch.at.as_millis()).column(batches, |batch| batch.count as i32);
+            call.column(batches, |batch| &batch.body[..]);
+        },
+    );
+    writer.statements
+}
+
+impl Writer<'_> {
+    fn records(&mut self, writes: &[RecordWrite]) {
+        for (function, new) in [("add_records", true), ("put_records", false)] {
+            let stored = writes.iter().filter(|write| write.new == new);
+            let rows: Vec<_> = stored.filter_map(|write| Some((&write.key, write.row.as_ref()?))).collect();
+            self.call(
+                function,
+                &rows,
+                |(_, row): &(_, &RecordRow)| row.value.len(),
+                |call, rows| {
+                    call.column(rows, |(_, row)| row.timer.map(|timer| timer.0));
+                    call.column(rows, |(key, _)| flat_key(&key.owner, &key.key))
+                        .column(rows, |(_, row)| &row.value[..]);
+                },
+            );
+        }
+        let removed: Vec<_> = writes.iter().filter(|write| write.row.is_none()).map(|write| &write.key).collect();
+        self.call(
+            "remove_records",
+            &removed,
+            |_| 0,
+            |call, keys| {
+                call.column(keys, |key| flat_key(&key.owner, &key.key));
+            },
+        );
+    }
+
+    /// Calls `function` for as many rows at a time as fit a statement, and not at all if there are none.
+    fn call<R>(&mut self, function: &str, mut rows: &[R], size: fn(&R) -> usize, bind: fn(&mut Statement, &[R])) {
+        while !rows.is_empty() {
+            let (mut length, mut bytes) = (0, 0);
+            while length < rows.len() && bytes < STATEMENT_BYTES {
+                (length, bytes) = (length + 1, bytes + ROW_BYTES + size(&rows[length]));
+            }
+            let call = self.open(function, bytes);
+            bind(call, &rows[..length]);
+            call.end_call();
+            rows = &rows[length..];
+        }
+    }
+
+    fn open(&mut self, function: &str, bytes: usize) -> &mut Statement {
+        if self.statements.last().is_none_or(|statement| statement.bytes >= STATEMENT_BYTES) {
+            self.statements.push(Statement::default());
+        }
+        let last = self.statements.len() - 1;
+        let statement = &mut self.statements[last];
+        statement.sql.push_str(if statement.sql.is_empty() { "SELECT " } else { ", " });
+        statement.bytes += bytes;
+        statement.call(self.site, function)
+    }
+}
+
+fn bind_packs(call: &mut Statement, rows: &[PackRow<'_>]) {
+    call.column(rows, |row| row.key.family)
+        .column(rows, |row| row.key.part)
+        .column(rows, |row| row.slots)
+        .column(rows, |row| row.standing.queued.map(|(queue, _)| queue.route))
+        .column(rows, |row| row.standing.queued.map(|(queue, _)| queue.tenant))
+        .column(rows, |row| row.standing.timer.map(|timer| timer.0))
+        .column(rows, |row| row.standing.queued.map(|(_, rank)| rank))
+        .column(rows, |row| state_code(row.standing.state))
+        .column(rows, |row| row.standing.flow.map(Uuid::from))
+        .column(rows, |row| row.origin.lane)
+        .column(rows, |row| row.origin.kind)
+        .column(rows, |row| &row.first_key[..])
+        .column(rows, |row| &row.last_key[..])
+        .column(rows, |row| &row.ids[..])
+        .column(rows, |row| &row.records[..]);
+}

@@ -1,0 +1,41 @@
+use std::collections::BTreeMap;
+
+use ff_conformance::{Connection, Harness, async_trait};
+use ff_core::ExecutionId;
+use sqlx::{AssertSqlSafe, Executor, Row};
+
+use crate::fixture::Namespace;
+
+#[async_trait]
+impl Harness for Namespace {
+    async fn connect(&self) -> Connection {
+        Connection::new(self.connect_with("test_clock=true&max_connections=4").await)
+    }
+
+    async fn damage(&self, id: ExecutionId) {
+        let (ns, mut connection) = (&self.name, self.raw().await);
+        let row =
+            format!("(family, true) = (SELECT family, slots & slot <> 0 FROM {ns}.execution_ids WHERE id = '{id}')");
+        let find = AssertSqlSafe(format!("SELECT ids, records FROM {ns}.packs WHERE {row}"));
+        let pack = connection.fetch_one(sqlx::raw_sql(find)).await.unwrap();
+        let (ids, records): (Vec<u8>, Vec<u8>) = (pack.get(0), pack.get(1));
+        let next = |at: usize| at + 4 + u32::from_be_bytes(*records[at..].first_chunk().unwrap()) as usize;
+        let start = ids.chunks(16).take_while(|member| member != id.as_bytes()).fold(0, |at, _| next(at));
+        let garbage = format!("overlay(records PLACING '\\xc1c1c1c1' FROM {})", start + 5);
+        self.sql(&format!("UPDATE ns.packs SET records = {garbage} WHERE {row}")).await;
+    }
+
+    async fn stored(&self) -> BTreeMap<String, u64> {
+        let tables = ["packs", "execution_ids", "records", "counts", "count_changes", "events"];
+        let counts = tables.map(|table| format!("SELECT count(*) FROM ns.{table}")).join(";");
+        let rows = self.sql(&format!("SELECT ns.settle(); {counts}")).await;
+        assert_eq!(rows.len(), tables.len());
+        tables.into_iter().map(String::from).zip(rows.into_iter().map(i64::unsigned_abs)).collect()
+    }
+
+    async fn clean_up(&self) {
+        self.remove().await;
+    }
+}
+
+ff_conformance::conformance!(Namespace::migrated().await, ignore = "needs Postgres");

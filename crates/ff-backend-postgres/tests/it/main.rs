@@ -1,0 +1,4 @@
+//! The Postgres backend, on real servers.
+
+mod conformance;
+mod fixture;
