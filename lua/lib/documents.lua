@@ -1,0 +1,69 @@
+-- Tables kept as MessagePack in the fields of hashes. Each is unpacked once a call and packed once, at its end.
+
+local loaded, dirty
+
+function documents.begin()
+  loaded, dirty = {}, {}
+end
+
+local function shelf(shelves, key)
+  local found = shelves[key]
+  if not found then
+    found = {}
+    shelves[key] = found
+  end
+  return found
+end
+
+local function decode(key, field, packed)
+  if not packed then
+    return false
+  end
+  local ok, document, rest = pcall(cmsgpack.unpack, packed)
+  if ok and type(document) == 'table' and rest == nil then
+    return document
+  end
+  damage.document(key, field, packed)
+  return false
+end
+
+-- The document, or false.
+function documents.load(key, field)
+  local known = shelf(loaded, key)
+  if known[field] == nil then
+    known[field] = decode(key, field, store.call('HGET', key, field))
+  end
+  return known[field]
+end
+
+-- Loads many with one command.
+function documents.need(key, fields)
+  local known = shelf(loaded, key)
+  for index, packed in ipairs(store.get_many(key, fields)) do
+    local field = fields[index]
+    if known[field] == nil then
+      known[field] = decode(key, field, packed)
+    end
+  end
+end
+
+-- Saves a document as it will be when the call ends, or without one deletes it.
+function documents.save(key, field, document)
+  shelf(loaded, key)[field] = document or false
+  shelf(dirty, key)[field] = document or false
+end
+
+function documents.settle()
+  for key, changed in pairs(dirty) do
+    for field, document in pairs(changed) do
+      if document then
+        store.extend('HSET', key, field, cmsgpack.pack(document))
+      end
+    end
+    for field, document in pairs(changed) do
+      if not document then
+        store.extend('HDEL', key, field)
+      end
+    end
+  end
+end

@@ -1,0 +1,47 @@
+-- Edges. Each remembers what it last told its downstream, so telling it again, or the opposite after a replay, keeps
+-- the downstream's counts right.
+--
+-- A flow's `down`, `up` and `children` hold pairs of ids, so that one member's neighbours are a range.
+
+local ABOVE_ALL_IDS = '\255\255\255\255\255\255\255\255\255\255\255\255\255\255\255\255\255'
+
+function edges.telling(upstream)
+  return upstream.state == 'completed' and 'satisfied' or record.FINAL[upstream.state] and 'unsatisfied' or 'pending'
+end
+
+function edges.state(flow_id, upstream, downstream)
+  return store.get(flows.key(flow_id, 'edges'), upstream .. downstream)
+end
+
+function edges.link(flow, upstream, downstream, state)
+  store.set(flows.key(flow.id, 'edges'), upstream .. downstream, state)
+  store.index(flows.key(flow.id, 'down'), upstream .. downstream)
+  store.index(flows.key(flow.id, 'up'), downstream .. upstream)
+  flow.edges, flow.revision = flow.edges + 1, flow.revision + 1
+end
+
+-- Links a string of upstream and downstream ids in turn.
+function edges.link_all(flow, ids)
+  for at = 1, #ids, 32 do
+    edges.link(flow, string.sub(ids, at, at + 15), string.sub(ids, at + 16, at + 31), 'pending')
+  end
+end
+
+-- Up to `limit` of a member's neighbours in one of the three sets, after the id `after` if that is given.
+function edges.neighbours(flow_id, part, id, after, limit)
+  local key, low, high = flows.key(flow_id, part), '(' .. id .. (after or ''), '(' .. id .. ABOVE_ALL_IDS
+  local found = store.call('ZRANGEBYLEX', key, low, high, 'LIMIT', 0, limit)
+  for index, pair in ipairs(found) do
+    found[index] = string.sub(pair, 17)
+  end
+  return found
+end
+
+function edges.tell(flow_id, upstream, downstream, was, told)
+  store.set(flows.key(flow_id, 'edges'), upstream .. downstream.id, told)
+  if downstream.member then
+    members.shift(downstream.member, 'satisfied', was == 'satisfied', told == 'satisfied')
+    members.shift(downstream.member, 'unsatisfied', was == 'unsatisfied', told == 'unsatisfied')
+  end
+  members.evaluate(downstream)
+end

@@ -1,0 +1,209 @@
+-- Loading and saving executions. A call has one table for each, which rules change in place and then save.
+
+local loaded, saved
+
+function executions.begin()
+  loaded, saved = {}, {}
+end
+
+-- Whether a claim could take it.
+function executions.is_ready(x)
+  return x.state == 'waiting' and not x.grant
+end
+
+function executions.is_overdue(x)
+  return x.deadline_at and x.deadline_at <= call.now
+end
+
+function executions.has_open_attempt(x)
+  return x.attempts > 0 and not x.outcome
+end
+
+-- The attempt now pointed at.
+function executions.pointer(x)
+  if x.attempts > 0 and (not x.outcome or record.FINAL[x.state]) then
+    return x.attempts - 1
+  end
+  return x.attempts
+end
+
+-- The set that holds its timer, and the time. A finished member has none, as it is trimmed with its flow.
+local function timer_of(x)
+  local state = x.state
+  if record.FINAL[state] then
+    if x.rare and x.member then
+      return false, false
+    end
+    return state == 'completed' and 'kept:completed' or 'kept:other', x.ended_at
+  end
+  local time = state == 'active' and x.expires_at
+  if x.rare then
+    time = time
+      or state == 'delayed' and x.run_at
+      or state == 'suspended' and x.wait and not x.wait.escalated and x.wait.timeout_at
+      or x.grant and x.grant.expires_at
+    time = timers.earlier(time, x.deadline_at) or false
+  end
+  return time and 'due', time
+end
+executions.timer_of = timer_of
+
+-- Its queue, and whether it counts against its quota's concurrency.
+local function standing_of(x)
+  if x.rare and x.grant then
+    return false, true
+  elseif x.state == 'waiting' then
+    return x.spec.queue, false
+  end
+  return x.rare and x.parked and x.spec.parking or false, x.expires_at > 0
+end
+
+local function adopt(id, packed)
+  local x = packed and (record.unpack(id, packed) or { id = id, packed = packed, unreadable = true })
+  -- The members of a flow that is still arriving are in no index.
+  if x and x.state and not (x.rare and x.unborn) then
+    x.was_state, x.was_priority = x.state, x.priority
+    x.was_queue, x.was_slot = standing_of(x)
+    x.was_timers, x.was_timer = timer_of(x)
+  end
+  loaded[id] = x
+  return x
+end
+
+-- Loads many with one command.
+function executions.need(ids)
+  local records, known = store.get_many('executions', ids), loaded
+  for index = 1, #ids do
+    if known[ids[index]] == nil then
+      adopt(ids[index], records[index])
+    end
+  end
+end
+
+-- The execution as it is stored, even if it is unreadable, or false.
+function executions.stored(id)
+  local x = loaded[id]
+  if x == nil then
+    return adopt(id, store.call('HGET', 'executions', id))
+  end
+  return x
+end
+
+-- The execution as callers see it, or nothing and the error that says why.
+function executions.try(id)
+  local x = executions.stored(id)
+  if x and not x.state then
+    return false, 'corruption', 'the record of execution ' .. text.id(id) .. ' is damaged'
+  elseif not x or x.rare and x.unborn and not flows.find(x.member.flow) then
+    return false, 'not_found', 'execution ' .. text.id(id) .. ' was not found'
+  end
+  return x
+end
+
+function executions.find(id)
+  local x, code, message = executions.try(id)
+  if code == 'corruption' then
+    call.refuse(code, message)
+  end
+  return x
+end
+
+function executions.get(id)
+  local x, code, message = executions.try(id)
+  return x or call.refuse(code, message)
+end
+
+function executions.get_unfinished(id)
+  local x = executions.get(id)
+  return record.FINAL[x.state] and executions.refuse('finished', x, 'it has ended') or x
+end
+
+-- An execution met on the way to something else. If it is damaged it is set aside, so that it harms no other.
+function executions.bystander(id, kind)
+  local x = executions.stored(id)
+  return x and not x.state and damage.execution(x, kind) or x
+end
+
+function executions.refuse(code, x, problem)
+  call.refuse(code, 'execution ' .. text.id(x.id) .. ' is ' .. x.state .. ': ' .. problem)
+end
+
+function executions.save(x)
+  if not x.saved then
+    x.saved, saved[#saved + 1], loaded[x.id] = true, x, x
+  end
+end
+
+-- Stores a member of a flow that is still arriving. It joins the indexes when it is next saved.
+function executions.stage(x)
+  x.unborn, loaded[x.id] = true, x
+  store.extend('HSET', 'executions', x.id, record.pack(x))
+end
+
+function executions.remove(x)
+  executions.save(x)
+  x.saved, loaded[x.id] = 'removed', false
+end
+
+function executions.saved_count()
+  return #saved
+end
+
+local function reindex(x, state, queue, slot, timer_set, timer)
+  local id, spec, was_state, was_queue, was_set = x.id, x.spec, x.was_state, x.was_queue, x.was_timers
+  local extend = store.extend
+  if state ~= was_state then
+    if was_state then
+      extend('ZREM', spec.indexes[was_state], id)
+    end
+    if state then
+      extend('ZADD', spec.indexes[state], x.created_at, id)
+    end
+    if not (state and was_state) then
+      queues.note_lane(spec.lane, state)
+      if x.rare and x.tags then
+        tags.index(x, state)
+      end
+    end
+  end
+  if queue ~= was_queue or queue and x.priority ~= x.was_priority then
+    queues.move(x, was_queue, queue)
+  end
+  if spec.quota and slot ~= x.was_slot then
+    quotas.move_slot(spec, slot)
+  end
+  if was_set and was_set ~= timer_set then
+    extend('ZREM', was_set, id)
+  end
+  if timer_set and (timer ~= x.was_timer or timer_set ~= was_set) then
+    extend('ZADD', timer_set, timer, id)
+    if timer_set == 'due' then
+      timers.hint_if_sooner(was_set == 'due' and x.was_timer, timer)
+    end
+  end
+end
+
+function executions.settle()
+  for _, x in ipairs(saved) do
+    if x.saved == 'removed' then
+      store.extend('HDEL', 'executions', x.id)
+      if x.was_state then
+        reindex(x, false, false, false)
+        if not x.announced then
+          events.emit(x, 'removed')
+        end
+      end
+    else
+      if x.rare then
+        x.unborn = nil
+      end
+      local queue, slot = standing_of(x)
+      reindex(x, x.state, queue, slot, timer_of(x))
+      if not x.announced and (x.state ~= x.was_state or x.priority ~= x.was_priority) then
+        events.emit(x, 'changed')
+      end
+      x.packed = record.pack(x)
+      store.extend('HSET', 'executions', x.id, x.packed)
+    end
+  end
+end

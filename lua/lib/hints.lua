@@ -1,0 +1,63 @@
+-- Wake-ups, merged into one message a call. The lines are those of ff-core's HintSet.
+
+-- More narrow hints of a kind than this become one wide hint.
+local NARROW = 24
+local WIDE = { w = 'W', a = 'A', l = '*' }
+
+local lines, counts
+
+function hints.begin()
+  lines, counts = {}, { w = 0, a = 0, l = 0 }
+end
+
+local function narrow(kind, subject, spell)
+  if counts[kind] > NARROW then
+    return
+  end
+  local line = kind .. (spell and spell(subject) or subject)
+  if not lines[line] then
+    counts[kind] = counts[kind] + 1
+    lines[counts[kind] > NARROW and WIDE[kind] or line] = true
+  end
+end
+
+function hints.work(lane)
+  narrow('w', lane)
+end
+
+function hints.activity(id)
+  narrow('a', id, text.hex)
+end
+
+function hints.lease_lost(id)
+  narrow('l', id, text.hex)
+end
+
+function hints.any_work()
+  lines.W = true
+end
+
+function hints.due()
+  lines.d = true
+end
+
+function hints.events()
+  lines.e = true
+end
+
+-- Tells other processes, and returns the message for the caller's own.
+function hints.publish()
+  local kept = {}
+  for line in pairs(lines) do
+    if not lines[WIDE[string.sub(line, 1, 1)]] then
+      kept[#kept + 1] = line
+    end
+  end
+  if #kept == 0 then
+    return false
+  end
+  local message = table.concat(kept, '\n')
+  -- The writes are done, so an ACL without the channel must not fail the call.
+  redis.pcall('PUBLISH', string.match(call.prefix, '^[^:]*') .. ':hints', call.origin .. '\n' .. message)
+  return message
+end

@@ -1,0 +1,30 @@
+-- Walking indexes that are scored by creation time and hold ids.
+
+-- How many members come before the position {time, id}, counting that very one if `inclusive`.
+local function rank_of(key, time, id, inclusive)
+  local low = store.call('ZCOUNT', key, '-inf', '(' .. text.number(time))
+  local high = low + store.call('ZCOUNT', key, time, time)
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    local member = store.call('ZRANGE', key, middle, middle)[1]
+    if text.id_before(member, id) or inclusive and member == id then
+      low = middle + 1
+    else
+      high = middle
+    end
+  end
+  return low
+end
+
+-- Calls `visit(id, time)` for the first `limit` members of these indexes together, after the position if one is given.
+function listing.each(keys, position, newest_first, limit, visit)
+  local sources = {}
+  for _, key in ipairs(keys) do
+    local size = store.call('ZCARD', key)
+    if size > 0 then
+      local rank = position and rank_of(key, position[1], position[2], not newest_first)
+      sources[#sources + 1] = { key = key, from = rank and (newest_first and size - rank or rank) or 0 }
+    end
+  end
+  merge.each(sources, limit, newest_first, visit)
+end

@@ -1,0 +1,58 @@
+-- The arithmetic of a concurrency cap and a sliding window, for a whole quota or one tenant.
+--
+-- A load has `active` slots. It may have `lent` permits, which count against both limits until they are settled, and
+-- `admitted`: for each part of the window, the time of its last admission and its count, in turn.
+
+-- Each part counts from its last admission, so a rate admits at most this part of its window late, never early.
+local PARTS = 64
+local NONE = {}
+
+local function rate_room(load, policy)
+  local room, admitted = policy.limit - (load.lent or 0), load.admitted or NONE
+  for at = 1, #admitted, 2 do
+    if admitted[at] + policy.window_ms > call.now then
+      room = room - admitted[at + 1]
+    end
+  end
+  return math.max(room, 0)
+end
+
+-- How many more may start now.
+function loads.room(load, policy)
+  local slots = policy.max_concurrent and math.max(policy.max_concurrent - load.active - (load.lent or 0), 0) or math.huge
+  return policy.limit and math.min(slots, rate_room(load, policy)) or slots
+end
+
+function loads.admit(load, policy, count)
+  if not policy.limit or count == 0 then
+    return
+  end
+  local admitted, part_ms = load.admitted or {}, math.ceil(policy.window_ms / PARTS)
+  local last = #admitted - 1
+  if last > 0 and math.floor(admitted[last] / part_ms) >= math.floor(call.now / part_ms) then
+    admitted[last], admitted[last + 1] = math.max(admitted[last], call.now), admitted[last + 1] + count
+  else
+    admitted[last + 2], admitted[last + 3] = call.now, count
+  end
+  load.admitted = admitted
+end
+
+function loads.forget_old(load, policy)
+  local admitted, first = load.admitted, 1
+  if admitted then
+    while admitted[first] and not (policy.limit and admitted[first] + policy.window_ms > call.now) do
+      first = first + 2
+    end
+    load.admitted = admitted[first] and (first == 1 and admitted or { unpack(admitted, first) })
+  end
+end
+
+-- When the rate, if it is used up, next lets go of something.
+function loads.frees_at(load, policy)
+  return load.admitted and rate_room(load, policy) == 0 and load.admitted[1] + policy.window_ms
+end
+
+-- When nothing counts against the rate any more.
+function loads.empties_at(load, policy)
+  return load.admitted and load.admitted[#load.admitted - 1] + policy.window_ms
+end

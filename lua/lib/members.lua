@@ -1,0 +1,151 @@
+-- What a member's ending, reopening and dependencies mean.
+
+-- An execution's part in a flow. It may also have a `parent`, a `quorum`, and these flags:
+--   all_done, cancels_stragglers   how it treats its incoming edges
+--   held                           the start of its flow has not reached it
+--   fired                          its group was met, and is not looked at again
+--   excused                        the flow can complete without it
+function members.new(flow, name)
+  return {
+    flow = flow, name = name, staged = 0, inputs = 0, satisfied = 0, unsatisfied = 0, outputs = 0,
+    children = 0, open_children = 0, completed_children = 0,
+  }
+end
+
+-- `policy` has `quorum`, `all_done` and `cancels_stragglers` where they apply.
+function members.set_policy(member, policy)
+  member.quorum, member.all_done, member.cancels_stragglers = policy.quorum, policy.all_done, policy.cancels_stragglers
+end
+
+-- Adjusts a count for something that did count `before` and does `after`.
+function members.shift(counts, field, before, after)
+  counts[field] = math.max(counts[field] + (after and 1 or 0) - (before and 1 or 0), 0)
+end
+local shift = members.shift
+
+local function is_blamed(member, state)
+  return record.FINAL[state] and state ~= 'completed' and not member.excused
+end
+
+local function group_of(member)
+  if member.all_done then
+    return member.satisfied + member.unsatisfied == member.inputs and 'met' or 'open'
+  end
+  local needed = math.min(member.quorum or member.inputs, member.inputs)
+  return member.satisfied >= needed and 'met' or member.inputs - member.unsatisfied < needed and 'impossible' or 'open'
+end
+
+local function child_moved(id, from, to)
+  local parent = executions.bystander(id)
+  local member = parent and parent.member
+  if member then
+    shift(member, 'open_children', not record.FINAL[from], not record.FINAL[to])
+    shift(member, 'completed_children', from == 'completed', to == 'completed')
+    if member.open_children == 0 and parent.state == 'suspended' and not parent.wait then
+      transition.enqueue(parent)
+    end
+    executions.save(parent)
+  end
+end
+
+-- Saves an execution that has just ended or been reopened, and tells its flow and parent.
+function members.save_moved(x, from)
+  local member, to = x.member, x.state
+  local flow = member and flows.find(member.flow)
+  executions.save(x)
+  if not flow then
+    -- A flow that was set aside will not trim its members, so they leave it.
+    x.left_flow, x.member = x.left_flow or member and true, nil
+    return
+  end
+  shift(flow.counts, record.FINAL[from] and from or 'unfinished', true, false)
+  shift(flow.counts, record.FINAL[to] and to or 'unfinished', false, true)
+  shift(flow, 'blamed', is_blamed(member, from), is_blamed(member, to))
+  if flow.ended_at and not flow.cancel then
+    flow.state = 'running'
+  end
+  flow.ended_at = nil
+  backlog.add(flow, 'resolve', member.outputs, x.id)
+  if record.FINAL[to] and member.completed_children < member.children then
+    backlog.add(flow, 'children', member.children, x.id)
+  end
+  flows.save(flow)
+  if member.parent then
+    child_moved(member.parent, from, to)
+  end
+end
+
+-- Saves a member whose edges have changed, and queues, skips or reopens it as its group now says.
+function members.evaluate(x)
+  executions.save(x)
+  local member = x.member
+  if not member or member.held or member.fired then
+    return
+  end
+  local group = group_of(member)
+  local changes = x.state == 'blocked' and group ~= 'open' or x.state == 'skipped' and group ~= 'impossible'
+  local flow = changes and flows.find(member.flow)
+  -- In a cancelled flow the sweep is on its way, and what it reaches is cancelled, not skipped.
+  if not flow or flows.cancels_idle_members(flow) then
+    return
+  elseif x.state == 'skipped' then
+    return transition.reopen(x)
+  elseif group == 'impossible' then
+    return transition.finish(x, 'skipped', transition.permanent('its dependencies cannot be met'))
+  end
+  member.fired = true
+  if member.quorum and member.satisfied < member.inputs then
+    backlog.add(flow, member.cancels_stragglers and 'stragglers' or 'unneeded', member.inputs, x.id)
+    flows.save(flow)
+  end
+  transition.enqueue(x, x.run_at)
+end
+
+-- Lets the flow complete without this member, its upstreams and its children. With `cancel`, also cancels it if it
+-- is unfinished and nothing else depends on it.
+function members.excuse(x, cancel)
+  local member = x.state ~= 'completed' and x.member
+  cancel = member and cancel and not record.FINAL[x.state] and member.outputs == 1
+  local flow = member and (cancel or not member.excused) and flows.find(member.flow)
+  if not flow then
+    return
+  end
+  shift(flow, 'blamed', is_blamed(member, x.state), false)
+  member.excused = true
+  if member.satisfied < member.inputs then
+    backlog.add(flow, cancel and 'stragglers' or 'unneeded', member.inputs, x.id)
+  end
+  if member.completed_children < member.children then
+    backlog.add(flow, 'children', member.children, x.id)
+  end
+  flows.save(flow)
+  if cancel then
+    return transition.finish(x, 'cancelled', transition.permanent('its result is no longer needed'))
+  end
+  executions.save(x)
+end
+
+-- Whether its flow's cancellation forbids leasing it, though the sweep may not have reached it.
+function members.is_called_off(x)
+  local flow = x.member and flows.stored(x.member.flow)
+  return flow and flows.cancels_idle_members(flow)
+end
+
+function members.call_off(x)
+  transition.finish(x, 'cancelled', transition.permanent('its flow was cancelled'))
+end
+
+function members.cancel_if_affected(x)
+  local flow = x.member and not record.FINAL[x.state] and flows.find(x.member.flow)
+  if flow and (flow.cancel == 'all_members' or flow.cancel == 'not_running' and x.expires_at == 0) then
+    members.call_off(x)
+  end
+end
+
+-- The membership of an execution that was added to this flow by name.
+function members.named(x, flow)
+  if not x.member or x.member.flow ~= flow or x.member.parent then
+    call.refuse('invalid_input', 'execution ' .. text.id(x.id) .. ' is not a named member of flow ' .. text.id(flow))
+  end
+  return x.member
+end

@@ -1,0 +1,214 @@
+-- Quotas and their tenants. A tenant stands in line only while it is not throttled, so claims never look at one that
+-- is. Every partition has its own lines; only the quota's home has its loads, and lends permits to the others.
+--
+-- A quota has policy, home, active, waiting, turns and version. A tenant has active, turn, in_line, and `waiting`:
+-- its ready executions by rank and path of their route.
+
+local TENANTS_PER_SWEEP = 500
+local TURNS = 2 ^ 42
+
+-- For each quota that this call has opened: whether it had room, and the tenants to save.
+local opened
+
+function quotas.begin()
+  opened = {}
+end
+
+function quotas.find(name)
+  return documents.load('quotas', name)
+end
+
+function quotas.is_home(quota)
+  return quota.home == call.partition
+end
+
+function quotas.tenants_key(quota)
+  return 'tenants:' .. quota.policy.name
+end
+
+function quotas.line_key(path)
+  return 'line:' .. path
+end
+
+-- How many more may start, over all tenants.
+function quotas.room(quota)
+  if not quotas.is_home(quota) then
+    return loans.room(quota)
+  end
+  return quota.policy.per_key and math.huge or loads.room(quota, quota.policy)
+end
+
+-- How many more of one tenant may start.
+function quotas.room_of(quota, tenant, key)
+  if not quotas.is_home(quota) then
+    return loans.room_of(quota, tenant, key)
+  end
+  return quota.policy.per_key and loads.room(tenant, quota.policy) or math.huge
+end
+
+-- The lesser of the two. A quota that was set aside as damaged holds its work.
+function quotas.room_for(name, key)
+  local quota = quotas.find(name)
+  if not quota then
+    return 0
+  end
+  local tenant = documents.load(quotas.tenants_key(quota), key) or { active = 0 }
+  return math.min(quotas.room(quota), quotas.room_of(quota, tenant, key))
+end
+
+-- A quota that is about to change. It is saved when the call ends.
+function quotas.open(name)
+  local quota = quotas.find(name)
+  if quota and not opened[name] then
+    opened[name] = { had_room = quotas.room(quota) > 0, tenants = {} }
+  end
+  return quota
+end
+
+local function next_turn(quota)
+  quota.turns = quota.turns + 1
+  return quota.turns
+end
+
+-- A tenant of an open quota that is about to change, and the notes for saving it.
+function quotas.open_tenant(quota, key)
+  local tenants = opened[quota.policy.name].tenants
+  if not tenants[key] then
+    local tenant = documents.load(quotas.tenants_key(quota), key)
+      or { active = 0, waiting = {}, turn = next_turn(quota), in_line = true }
+    tenants[key] = { tenant = tenant, moved = false }
+  end
+  return tenants[key].tenant, tenants[key]
+end
+
+-- Its place is kept as its rank in four digits, then its route's path.
+function quotas.place(rank, path)
+  return string.format('%04d', rank) .. path
+end
+
+local function stand(place, key, turn)
+  local rank = string.sub(place, 1, 4)
+  if turn then
+    store.index(quotas.line_key(string.sub(place, 5)), rank .. key, rank * TURNS + turn)
+  else
+    store.unindex(quotas.line_key(string.sub(place, 5)), rank .. key)
+  end
+end
+
+-- The rank and turn that a score in a line stands for.
+function quotas.rank_and_turn(score)
+  return math.floor(score / TURNS), score % TURNS
+end
+
+function quotas.move_waiting(queue, rank, change)
+  local quota = quotas.open(queue.quota)
+  if not quota then
+    return
+  end
+  local tenant, notes = quotas.open_tenant(quota, queue.tenant)
+  local place = quotas.place(rank, queue.path)
+  local before = tenant.waiting[place] or 0
+  quota.waiting, tenant.waiting[place] = math.max(quota.waiting + change, 0), before + change > 0 and before + change or nil
+  if before + change <= 0 then
+    stand(place, queue.tenant, nil)
+  elseif before == 0 then
+    notes.moved = true
+  end
+end
+
+-- At the home: counts slots that were taken and freed.
+function quotas.count_slots(quota, tenant, taken, freed)
+  quota.active, tenant.active = math.max(quota.active + taken - freed, 0), math.max(tenant.active + taken - freed, 0)
+  loads.admit(quota.policy.per_key and tenant or quota, quota.policy, taken)
+end
+
+function quotas.move_slot(spec, taken)
+  local quota = quotas.open(spec.quota)
+  if not quota then
+    return
+  end
+  local tenant, notes = quotas.open_tenant(quota, spec.tenant)
+  if taken then
+    tenant.turn, notes.moved = next_turn(quota), true
+  end
+  if quotas.is_home(quota) then
+    quotas.count_slots(quota, tenant, taken and 1 or 0, taken and 0 or 1)
+  else
+    loans.note_slot(quota, spec.tenant, taken)
+  end
+end
+
+-- Saves a tenant, and moves it into, along or out of the lines.
+local function save_tenant(quota, key, tenant, moved)
+  local policy, was_in_line = quota.policy, tenant.in_line
+  loads.forget_old(tenant, policy)
+  if quotas.is_home(quota) then
+    tenant.in_line = quotas.room_of(quota, tenant, key) > 0
+    loans.tell_if_open(quota, tenant, tenant.in_line, key)
+  else
+    tenant.in_line = loans.may_stand(quota, tenant, key)
+  end
+  if tenant.in_line ~= was_in_line or moved and tenant.in_line then
+    for place in pairs(tenant.waiting) do
+      stand(place, key, tenant.in_line and tenant.turn)
+    end
+  end
+  if tenant.in_line and not was_in_line and next(tenant.waiting) then
+    hints.any_work()
+  end
+  local idle = tenant.active == 0 and not (next(tenant.waiting) or tenant.lent or tenant.borrowers)
+  local look_again = (idle and loads.empties_at or loads.frees_at)(tenant, policy)
+  if look_again or tenant.timer then
+    timers.move(tenant, timers.TENANT .. policy.name .. '\t' .. key, look_again)
+  end
+  documents.save(quotas.tenants_key(quota), key, (look_again or not idle) and tenant)
+end
+
+local function save(quota, notes)
+  local policy = quota.policy
+  loans.settle(quota)
+  for key, entry in pairs(notes.tenants) do
+    save_tenant(quota, key, entry.tenant, entry.moved)
+  end
+  loads.forget_old(quota, policy)
+  local has_room = quotas.room(quota) > 0
+  if has_room and not notes.had_room and quota.waiting > 0 then
+    hints.any_work()
+  end
+  loans.tell_if_open(quota, quota, has_room, false)
+  local frees_at = not policy.per_key and (quota.waiting > 0 or quota.borrowers) and loads.frees_at(quota, policy)
+  timers.move(quota, timers.QUOTA .. policy.name, quota.sweep and call.now or frees_at or quota.permits_until)
+  documents.save('quotas', policy.name, quota)
+end
+
+function quotas.settle()
+  for name, notes in pairs(opened) do
+    save(quotas.find(name), notes)
+  end
+end
+
+-- Applies a changed policy to some more tenants, or wakes workers as its rate lets go.
+function quotas.tend(quota)
+  if quota.sweep then
+    local cursor, rows = unpack(store.call('HSCAN', quotas.tenants_key(quota), quota.sweep, 'COUNT', TENANTS_PER_SWEEP))
+    quota.sweep = cursor ~= '0' and cursor or nil
+    for at = 1, #rows, 2 do
+      quotas.open_tenant(quota, rows[at])
+    end
+  end
+  if quota.waiting > 0 then
+    hints.any_work()
+  end
+end
+
+-- Creates or changes a quota. A policy has name, packed and per_key, and may have max_concurrent, limit and window_ms.
+function quotas.define(policy, home)
+  local quota = quotas.find(policy.name)
+  if not quota then
+    quota = { home = home, active = 0, waiting = 0, turns = 0, version = 0 }
+    documents.save('quotas', policy.name, quota)
+    store.index('quota_names', policy.name)
+  end
+  quota.policy, quota.version, quota.sweep = policy, quota.version + 1, '0'
+  quotas.tend(quotas.open(policy.name))
+end

@@ -1,0 +1,19 @@
+-- Schedules are opaque here: Rust does the arithmetic of ticks, and stores the outcome if nobody was quicker.
+-- Each starts with eight random bytes that change with every write.
+
+function schedules.is_unchanged(name, version)
+  return string.sub(store.get('schedules', name) or '', 1, 8) == version
+end
+
+-- Stores a schedule, or without one removes it.
+function schedules.put(name, packed, due_at)
+  store.set('schedules', name, packed)
+  local list = packed and store.index or store.unindex
+  list('schedule_names', name)
+  if due_at then
+    store.index('schedules:due', name, due_at)
+    timers.hint_if_sooner(false, due_at)
+  else
+    store.unindex('schedules:due', name)
+  end
+end

@@ -1,0 +1,100 @@
+-- Choosing what a claim takes. It looks at each route of the lane once, and at no execution that it could not take.
+
+-- Executions that one claim fails for a spent budget.
+local OVER_BUDGET_PER_CLAIM = 256
+
+-- The first `limit` places of these sources together, and the queue of each.
+function selection.first_of(sources, limit)
+  local places, homes = {}, {}
+  if #sources == 1 and sources[1].key then
+    places = store.call('ZRANGE', sources[1].key, 0, limit - 1)
+    for index = 1, #places do
+      homes[index] = sources[1].queue
+    end
+  else
+    merge.each(sources, limit, false, function(place, _, source)
+      places[#places + 1], homes[#places + 1] = place, source.queue or source.queues[source.at]
+    end)
+  end
+  return places, homes
+end
+
+function selection.source(queue)
+  return { key = queue.key, from = 0, queue = queue }
+end
+
+-- For a request {lane, kinds, capabilities, max}: the places that its quotas and budgets admit, best first, with
+-- their queues; then the same for work whose budget is spent and fails it.
+function selection.choose(request)
+  local lane, sources, doomed, by_quota = request.lane, {}, {}, {}
+  local routes = store.call('HKEYS', 'routes:' .. lane)
+  if #routes == 0 or request.max == 0 or queues.is_paused(lane) then
+    return {}, {}, {}, {}
+  end
+  local worker = workers.abilities(request)
+  for _, route in ipairs(routes) do
+    local kind, quota, budget, capabilities = queues.split(route)
+    local spent = budget and budgets.spent(budget)
+    if spent ~= 'hold' and workers.takes(worker, kind, capabilities) then
+      local list = spent and doomed or sources
+      if not quota then
+        list[#list + 1] = selection.source(queues.ready(lane, route))
+      elseif spent then
+        turns.add_all_tenants(doomed, lane, route, quota, OVER_BUDGET_PER_CLAIM)
+      else
+        by_quota[quota] = by_quota[quota] or {}
+        table.insert(by_quota[quota], route)
+      end
+    end
+  end
+  for quota, its_routes in pairs(by_quota) do
+    sources[#sources + 1] = turns.take(lane, quota, its_routes, request.max)
+  end
+  local places, homes = selection.first_of(sources, request.max)
+  return places, homes, selection.first_of(doomed, OVER_BUDGET_PER_CLAIM)
+end
+
+-- Loads the executions at these places and returns their ids.
+function selection.need(places)
+  local ids = {}
+  for index = 1, #places do
+    ids[index] = queues.id_of(places[index])
+  end
+  executions.need(ids)
+  return ids
+end
+
+local function fail_over_budget(places, homes)
+  for index, id in ipairs(selection.need(places)) do
+    local x = queues.occupant(homes[index], places[index], id)
+    if x and executions.is_ready(x) then
+      transition.finish(x, 'failed', transition.permanent('its budget ' .. text.quoted(x.spec.budget) .. ' is spent'))
+    end
+  end
+end
+
+-- What may be leased or granted now, and whether anything was ended or dropped instead.
+function selection.admit(request)
+  local places, homes, doomed, doomed_homes = selection.choose(request)
+  fail_over_budget(doomed, doomed_homes)
+  local admitted, count, again = {}, 0, #doomed > 0
+  for index, id in ipairs(selection.need(places)) do
+    local x = queues.occupant(homes[index], places[index], id)
+    if not x or x.state ~= 'waiting' then
+      again = true
+    elseif x.rare and executions.is_overdue(x) then
+      again = true
+      transition.expire(x)
+    elseif x.rare and members.is_called_off(x) then
+      again = true
+      members.call_off(x)
+    elseif not x.spec.quota or loans.cover(x.spec) then
+      count = count + 1
+      admitted[count] = x
+    end
+  end
+  if #places < request.max then
+    loans.return_spare()
+  end
+  return admitted, again
+end

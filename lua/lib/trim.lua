@@ -1,0 +1,37 @@
+-- Removing finished executions and flows, with all that hangs on them.
+
+local MEMBERS_AT_ONCE = 256
+
+function trim.execution(x)
+  if x.rare then
+    submission.free_keys(x)
+    side.remove(x)
+    if x.member or x.left_flow then
+      store.set('flow_of', x.id, nil)
+    end
+  end
+  executions.remove(x)
+end
+
+-- Removes some of a flow's members, and with the last of them the flow. Returns how many.
+function trim.flow(flow)
+  local list = flows.key(flow.id, 'members')
+  local ids = store.call('LRANGE', list, 0, MEMBERS_AT_ONCE)
+  local more = table.remove(ids, MEMBERS_AT_ONCE + 1)
+  flow.trimming = true
+  store.unindex('flow_list', flow.id)
+  executions.need(ids)
+  for _, id in ipairs(ids) do
+    local x = executions.bystander(id)
+    if x then
+      trim.execution(x)
+    end
+  end
+  if more then
+    store.later('LTRIM', list, #ids, -1)
+    flows.save(flow)
+  else
+    flows.remove(flow)
+  end
+  return #ids
+end

@@ -1,0 +1,34 @@
+-- Live workers. Every partition has all of them.
+
+-- From anything with the lists `kinds` and `capabilities`.
+function workers.abilities(worker)
+  return { kinds = #worker.kinds > 0 and text.set_of(worker.kinds), capabilities = text.set_of(worker.capabilities) }
+end
+
+function workers.takes(abilities, kind, needed)
+  for _, capability in ipairs(needed) do
+    if not abilities.capabilities[capability] then
+      return false
+    end
+  end
+  return not abilities.kinds or abilities.kinds[kind]
+end
+
+function workers.live()
+  local ids, live = store.call('HKEYS', 'workers'), {}
+  documents.need('workers', ids)
+  for _, id in ipairs(ids) do
+    local worker = documents.load('workers', id)
+    if worker and worker.timer > call.now then
+      local abilities = workers.abilities(worker)
+      live[#live + 1], abilities.lanes = abilities, text.set_of(worker.lanes)
+    end
+  end
+  return live
+end
+
+function workers.remove(id)
+  documents.save('workers', id, nil)
+  store.unindex('worker_names', id)
+  store.unindex('upkeep', timers.WORKER .. id)
+end
