@@ -65,3 +65,16 @@ pub mod prelude {
         hours(count.saturating_mul(24))
     }
 }
+
+/// Compiles the Rust code in the manual.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($page:ident),*) => {$(
+            #[doc = include_str!(concat!("../../../docs/", stringify!($page), ".md"))]
+            mod $page {}
+        )*};
+    }
+
+    pages!(events, executions, flows, limits, schedules, signals, steps, streams, testing, workers);
+}

@@ -1,0 +1,136 @@
+use ff_sdk::ff_core::codec::envelope::{self, CodecId};
+
+use crate::support::*;
+
+on_every_store!(
+    stored_steps_do_not_run_again_and_load_in_one_call,
+    a_step_key_lasts_until_a_replay_from_a_step,
+    a_repeated_name_fails_but_a_failed_step_may_be_tried_again,
+    an_unreadable_step_fails_its_execution_alone,
+    steps_beside_a_wait_are_stored_before_the_lease_is_given_up,
+    a_wait_inside_a_step_is_refused,
+    a_sleep_holds_no_worker,
+);
+
+async fn stored_steps_do_not_run_again_and_load_in_one_call(store: Store) {
+    let runs = Tally::default();
+    let handler = runs.lend(|task, (): (), runs| async move {
+        let (json, rkyv) = tokio::try_join!(
+            task.step("json", || async { Ok(vec![runs.add("json")]) }),
+            task.step_with(Rkyv, "rkyv", || async { Ok((runs.add("rkyv") as u64, String::from("text"))) }),
+        )?;
+        let last = task.step("last", || async { if runs.add("last") < 2 { Err("not yet".into()) } else { Ok(9) } });
+        Ok(format!("{json:?} {rkyv:?} {}", last.await?))
+    });
+    let id = store.submit(Submit::new("steps").backoff(ms(0), ms(0))).await;
+    let (client, calls) = store.counted_client().await;
+    drain(Worker::new(client).handle("steps", handler)).await;
+    assert_eq!(store.client.result::<String>(id).await.unwrap(), r#"[1] (1, "text") 9"#);
+    assert_eq!([runs.get("json"), runs.get("rkyv"), runs.get("last")], [1, 1, 2]);
+    assert_eq!([calls.get("read_steps"), calls.get("record_step")], [1, 3]);
+}
+
+async fn a_step_key_lasts_until_a_replay_from_a_step(store: Store) {
+    let keys = |task: Task, (): ()| async move {
+        let stored = task.step("pay", || async { Ok(task.step_key("pay")) }).await?;
+        if task.attempt() == 0 { Err("again".into()) } else { Ok([stored, task.step_key("pay"), task.step_key("b")]) }
+    };
+    let run = async |id| {
+        drain(store.worker().handle("keys", keys)).await;
+        store.client.result::<[String; 3]>(id).await.unwrap()
+    };
+    let ids = store.submit_many(2, |_| Submit::new("keys").backoff(ms(0), ms(0))).await;
+    let [stored, retried, other_step] = run(ids[0]).await;
+    assert!(stored == retried && stored != other_step && stored != run(ids[1]).await[0]);
+    store.client.replay(ids[0]).await.unwrap();
+    assert_eq!(run(ids[0]).await[1], stored);
+    store.client.replay_from(ids[0], "pay").await.unwrap();
+    assert_ne!(run(ids[0]).await[0], stored);
+}
+
+async fn a_repeated_name_fails_but_a_failed_step_may_be_tried_again(store: Store) {
+    let twice = |task: Task, first_fails: bool| async move {
+        let _ = task.step("same", || async { if first_fails { Err("no".into()) } else { Ok(1) } }).await;
+        task.step("same", || async { Ok(2) }).await
+    };
+    let (repeated, retried) = (store.submit(job("twice", false)).await, store.submit(job("twice", true)).await);
+    drain(store.worker().handle("twice", twice)).await;
+    assert_says(store.failure(repeated).await.message, "\"same\" is used twice in one run");
+    assert_eq!(store.client.result::<u32>(retried).await.unwrap(), 2);
+}
+
+async fn an_unreadable_step_fails_its_execution_alone(store: Store) {
+    let mut expected = Vec::new();
+    for (stored, complaint) in [
+        (b"junk".to_vec(), "lacks the SYRS magic"),
+        (envelope::wrap(CodecId::Rkyv, &[0; 4]), "written as rkyv and is being read as JSON"),
+        (envelope::wrap(CodecId::Json, b"\"text\""), "does not fit the type"),
+    ] {
+        let id = store.submit(Submit::new("read").lane(complaint)).await;
+        let task = store.client.claim(&ClaimRequest::new(complaint, "older"), seconds(5)).await.unwrap().remove(0);
+        store.client.backend().record_step(&task.claimed().handle, "count", stored.into()).await.unwrap();
+        task.release().await.unwrap();
+        expected.push((id, complaint));
+    }
+    let healthy = store.submit(Submit::new("read")).await;
+    let read = |task: Task, (): ()| async move { task.step("count", || async { Ok(4) }).await };
+    let lanes = expected.iter().map(|(_, lane)| *lane).chain(["default"]);
+    drain(store.worker().lanes(lanes).handle("read", read)).await;
+    for (id, complaint) in expected {
+        let message = store.failure(id).await.message;
+        assert!(message.starts_with("step \"count\": ") && message.contains(complaint), "{message}");
+    }
+    assert_eq!(store.client.result::<u32>(healthy).await.unwrap(), 4);
+}
+
+async fn steps_beside_a_wait_are_stored_before_the_lease_is_given_up(store: Store) {
+    let runs = Tally::default();
+    let handler = runs.lend(|task, (): (), runs| async move {
+        let slow = task.step("slow", || async {
+            runs.add("slow");
+            pause(50).await;
+            task.step("nested", || async { Ok(runs.add("nested")) }).await
+        });
+        tokio::try_join!(task.sleep("nap", days(1)), slow)
+    });
+    let id = store.submit(Submit::new("both")).await;
+    let worker = start(store.worker().handle("both", handler));
+    store.reaches(id, State::Suspended).await;
+    assert_eq!(store.client.backend().read_steps(id).await.unwrap().len(), 2);
+    store.client.advance_clock(days(1)).await.unwrap();
+    assert_eq!((store.client.result::<((), usize)>(id).await.unwrap(), runs.total()), (((), 1), 2));
+    worker.stop().await;
+}
+
+async fn a_wait_inside_a_step_is_refused(store: Store) {
+    let nested = |task: Task, (): ()| async move { task.step("outer", || task.sleep("nap", days(1))).await };
+    let id = store.submit(Submit::new("nested")).await;
+    drain(store.worker().handle("nested", nested)).await;
+    assert_says(store.failure(id).await.message, "\"nap\" waits inside a step");
+}
+
+async fn a_sleep_holds_no_worker(store: Store) {
+    let nap = |task: Task, (): ()| async move { task.sleep("nap", days(30)).await.map(|()| task.attempt()) };
+    let ids = store.submit_many(5, |_| Submit::new("nap")).await;
+    for (elapsed, state) in [(0, State::Suspended), (29, State::Suspended), (1, State::Completed)] {
+        store.client.advance_clock(days(elapsed)).await.unwrap();
+        drain(store.worker().concurrency(1).handle("nap", nap)).await;
+        assert_eq!([store.state(ids[0]).await, store.state(ids[4]).await], [state; 2]);
+    }
+    assert_eq!(store.client.result::<u32>(ids[4]).await.unwrap(), 0);
+}
+
+#[tokio::test]
+async fn a_value_that_cannot_be_stored_fails_with_its_step() {
+    let store = Store::new(Kind::Sqlite, "").await;
+    let (nan, huge) = (store.submit(Submit::new("nan")).await, store.submit(Submit::new("huge")).await);
+    let worker = store
+        .worker()
+        .handle("nan", |task, (): ()| async move { task.step("ratio", || async { Ok(f64::NAN) }).await })
+        .handle("huge", |task, (): ()| async move {
+            task.step_with(Rkyv, "dump", || async { Ok("x".repeat(4 << 20)) }).await.map(drop)
+        });
+    drain(worker).await;
+    assert_says(store.failure(nan).await.message, "step \"ratio\"");
+    assert_says(store.failure(huge).await.message, "step \"dump\": bytes in the");
+}
