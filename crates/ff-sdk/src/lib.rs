@@ -20,6 +20,8 @@ mod worker;
 pub use claimed::ClaimedTask;
 pub use client::{Client, Follow, OutputEvent, OutputPosition, OutputStream};
 pub use error::{Error, Result, TaskError, TaskResult};
+#[cfg(feature = "postgres")]
+pub use ff_backend_postgres::{migrate_pool, sqlx};
 pub use ff_core;
 pub use flow::{FlowBuilder, Node, Outcomes};
 pub use store::{migrate, open};

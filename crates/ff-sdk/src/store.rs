@@ -9,6 +9,8 @@ pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
     match feature_for(url)? {
         #[cfg(feature = "http")]
         "http" => Ok(Arc::new(ff_backend_http::connect(url).await?)),
+        #[cfg(feature = "postgres")]
+        "postgres" => Ok(Arc::new(ff_backend_postgres::connect(url).await?)),
         #[cfg(feature = "sqlite")]
         "sqlite" => Ok(Arc::new(ff_backend_sqlite::connect(url).await?)),
         feature => Err(EngineError::configuration(format!("this URL needs the `{feature}` feature of ff-sdk"))),
@@ -19,7 +21,12 @@ pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
 ///
 /// Only Postgres needs it. The other stores are prepared when they are opened.
 pub async fn migrate(url: &str) -> Result<Prepared> {
-    open(url).await?.prepare().await
+    match feature_for(url)? {
+        // Opening it would refuse the very schema that is to be brought up to date.
+        #[cfg(feature = "postgres")]
+        "postgres" => ff_backend_postgres::migrate(url).await,
+        _ => open(url).await?.prepare().await,
+    }
 }
 
 fn feature_for(url: &str) -> Result<&'static str> {

@@ -5,6 +5,8 @@ mod events;
 mod flows;
 mod follow;
 mod maintenance;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod tails;
 mod waiters;
 
