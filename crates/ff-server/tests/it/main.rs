@@ -1,0 +1,4 @@
+//! The server as its callers meet it.
+
+mod conformance;
+mod support;
