@@ -24,7 +24,7 @@ pub use error::{Error, Result, TaskError, TaskResult};
 pub use ff_backend_postgres::{migrate_pool, sqlx};
 pub use ff_core;
 pub use flow::{FlowBuilder, Node, Outcomes};
-pub use store::{migrate, open};
+pub use store::{IMPORT_MARKER, migrate, open};
 pub use submit::{Signal, Submit};
 pub use task::{Output, Received, Reservation, SignalWait, Task};
 pub use trace::TraceContext;

@@ -4,9 +4,34 @@ use std::sync::Arc;
 
 use ff_core::{EngineBackend, EngineError, Prepared, Result};
 
+/// The checkpoint that is set while `ff-archive` fills a store.
+#[doc(hidden)]
+pub const IMPORT_MARKER: &str = "flowfabric/import";
+
 /// Opens the backend that `url` names, without the tracing that a [`Client`](crate::Client) adds.
 pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
-    match feature_for(url)? {
+    let feature = feature_for(url)?;
+    let backend = connect(feature, url).await?;
+    // A server has checked its own store.
+    if feature != "http" {
+        refuse_partial_import(&*backend).await?;
+    }
+    Ok(backend)
+}
+
+pub(crate) async fn refuse_partial_import(backend: &dyn EngineBackend) -> Result<()> {
+    match backend.read_checkpoint(IMPORT_MARKER).await? {
+        None => Ok(()),
+        Some(_) => Err(EngineError::configuration(
+            "an import or copy into this store is running or did not finish; if it was interrupted, \
+             remove the store or take another namespace, and start it again",
+        )),
+    }
+}
+
+#[allow(unused_variables, reason = "every backend can be switched off")]
+async fn connect(feature: &str, url: &str) -> Result<Arc<dyn EngineBackend>> {
+    match feature {
         #[cfg(feature = "http")]
         "http" => Ok(Arc::new(ff_backend_http::connect(url).await?)),
         #[cfg(feature = "postgres")]

@@ -8,7 +8,7 @@ use super::{Belonging, Item};
 use crate::{
     Ruling, Txn,
     record::{
-        Exec, QuotaRecord, TenantRecord,
+        Blob, Exec, QuotaRecord, TenantRecord,
         keys::{self, Key, Shelf},
     },
     storage::{Listing, RecordKey, Scan, Search},
@@ -16,9 +16,12 @@ use crate::{
 };
 
 const EXECUTIONS: u32 = 256;
-/// Records of each execution that are read with it. Any of them can be 4 MiB.
+/// A part ends once the payloads and results of its executions pass this.
+const BYTES: usize = 8 << 20;
+/// Records of each execution that are read with it.
 const FIRST_RECORDS: u32 = 8;
-const RECORDS: u32 = 128;
+/// Any of them can be 4 MiB.
+const RECORDS: u32 = 64;
 
 /// Something that is left to export.
 #[derive(Clone, Debug)]
@@ -72,9 +75,11 @@ pub fn export(tx: &mut Txn<'_>, part: &Part) -> Ruling<(Vec<Item>, Vec<Part>)> {
 }
 
 fn executions(tx: &mut Txn<'_>, listing: &Listing, found: &mut Found) -> Ruling<()> {
-    let (ids, mut after) = (tx.search(Search::Listed(listing.clone()))?, None);
+    let (ids, mut after, mut bytes) = (tx.search(Search::Listed(listing.clone()))?, None, 0);
     tx.each(ids, |tx, id| {
-        after = tx.loaded(*id).map(|execution| (execution.spec.created_at.as_millis(), *id));
+        let Some(execution) = tx.loaded(*id).filter(|_| bytes < BYTES) else { return Ok(()) };
+        bytes += execution.payload.size() + execution.result.as_ref().map_or(0, Blob::size);
+        after = Some((execution.spec.created_at.as_millis(), *id));
         tx.find(*id)?.map_or(Ok(()), |execution| execution_items(tx, execution, found))
     })?;
     found.parts.extend(after.map(|after| Part(Rest::Executions(Listing { after, ..listing.clone() }))));
@@ -86,6 +91,8 @@ fn execution_items(tx: &mut Txn<'_>, execution: Exec, found: &mut Found) -> Ruli
     if execution.lease.is_some() {
         return Err(EngineError::conflict(format!("execution {id} is leased; stop the workers first")).into());
     }
+    let has_frames = execution.attempt.as_ref().is_some_and(|attempt| attempt.stream.last_id > 0);
+    let may_be_large = has_frames || execution.steps + execution.signals > 0;
     found.items.push(Item::Execution(id, Box::new(Exec { grant: None, receipt: None, ..execution })));
     let keys = tx.each(submit::named_keys(&spec), |tx, (kind, name)| {
         let record = tx.peek(&keys::submission_key(&spec.lane, kind, name))?.filter(|record| record.owner == id);
@@ -94,7 +101,11 @@ fn execution_items(tx: &mut Txn<'_>, execution: Exec, found: &mut Found) -> Ruli
     });
     if has_records {
         let scan = Scan { to: vec![Shelf::Flow as u8], ..keys::payload(id).range(None, FIRST_RECORDS) };
-        records(tx, scan, "", found)?;
+        if may_be_large {
+            found.parts.push(Part(Rest::Records(scan, String::new())));
+        } else {
+            records(tx, scan, "", found)?;
+        }
     }
     keys.map(drop)
 }

@@ -16,7 +16,9 @@ impl Client {
     /// The schema `namespace` must have been migrated, by [`migrate`](crate::migrate) or
     /// [`migrate_pool`](crate::migrate_pool). A URL without the option means `"flowfabric"`.
     pub async fn from_pool(pool: PgPool, namespace: &str) -> Result<Self, EngineError> {
-        Ok(Self::new(Arc::new(ff_backend_postgres::from_pool(pool, namespace).await?)))
+        let backend = ff_backend_postgres::from_pool(pool, namespace).await?;
+        crate::store::refuse_partial_import(&backend).await?;
+        Ok(Self::new(Arc::new(backend)))
     }
 
     /// Submits work as part of the application's transaction, which must be on this client's Postgres database.

@@ -1,0 +1,38 @@
+//! The store that is filled. A marker keeps everything else from opening it until it is whole.
+
+use ff_core::Bytes;
+use ff_rules::portable::Item;
+use ff_sdk::IMPORT_MARKER;
+
+use crate::{Error, Result, store::Store};
+
+const UNFINISHED: Option<Bytes> = Some(Bytes::from_static(b"unfinished"));
+
+pub(crate) struct Target(Store);
+
+impl Target {
+    pub async fn claim(url: &str) -> Result<Self> {
+        let store = Store::open(url).await?;
+        let is_setting = |item: &Item| matches!(item, Item::Keyring(_) | Item::Retention(_));
+        let only_settings =
+            async |items: Vec<Item>| if items.iter().all(is_setting) { Ok(()) } else { Err(Error::NotEmpty) };
+        if !store.backend.list_lanes(ff_core::PageRequest::new().limit(1)).await?.items.is_empty() {
+            return Err(Error::NotEmpty);
+        }
+        store.give_out(only_settings).await?;
+        // Of two imports that began together, one loses here.
+        if !store.backend.swap_checkpoint(IMPORT_MARKER, None, UNFINISHED).await? {
+            return Err(Error::NotEmpty);
+        }
+        Ok(Self(store))
+    }
+
+    pub async fn store(&self, items: Vec<Item>) -> Result<()> {
+        self.0.take_in(items).await
+    }
+
+    pub async fn finish(self) -> Result<()> {
+        self.0.backend.swap_checkpoint(IMPORT_MARKER, UNFINISHED, None).await?;
+        self.0.close().await
+    }
+}

@@ -1,0 +1,7 @@
+//! Whole deployments: moved between stores, and kept from earlier releases.
+
+mod directions;
+mod refusals;
+mod released;
+mod sample;
+mod stores;
