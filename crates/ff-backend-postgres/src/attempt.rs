@@ -65,7 +65,7 @@ impl Attempts {
                     self.demands.require_locked(&changes, &locks)?;
                     let mut hints = std::mem::take(&mut changes.hints);
                     let repacked = repack(&changes, &locks, &mut hints);
-                    for statement in write::statements(session.site, &changes, &repacked) {
+                    for statement in write::statements(session, &changes, &repacked)? {
                         session.begin(statement.bytes).await?;
                         session.fetch(statement).await?;
                     }

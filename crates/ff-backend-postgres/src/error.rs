@@ -1,6 +1,6 @@
 //! What a driver error means for the transaction, the connection and the caller.
 
-use std::fmt::Display;
+use std::{fmt::Display, io::ErrorKind::InvalidData};
 
 use ff_core::{ContentionKind, EngineError, StateKind, ValidationKind};
 
@@ -40,6 +40,10 @@ impl From<sqlx::Error> for Fault {
             }
             sqlx::Error::ColumnDecode { .. } | sqlx::Error::Decode(_) => {
                 Self::Refused(EngineError::corruption(format!("postgres: {error}")))
+            }
+            // rustls reports through the socket, and gives its errors no other mark.
+            sqlx::Error::Io(error) if error.kind() == InvalidData && error.to_string().contains("certificate") => {
+                Self::Lost(EngineError::configuration(format!("postgres: {error}")))
             }
             sqlx::Error::Io(error) => Self::Lost(transport(error)),
             _ => Self::Lost(transport(error)),

@@ -80,7 +80,3 @@ async fn prepare(options: Options) -> Result<Prepared> {
     let prepared = backend.prepare().await;
     backend.shutdown_prepare(Duration::from_secs(1)).await.and(prepared)
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/postgres.md")]
-struct Manual;

@@ -1,6 +1,6 @@
 //! What a URL, or the application's pool, says about where and how to connect.
 
-use std::{str::FromStr, time::Duration};
+use std::{fs::File, str::FromStr, time::Duration};
 
 use ff_core::{EngineError, Result, StoreUrl, TestClock, check_namespace, limits};
 use sqlx::{ConnectOptions, PgPool, postgres::PgConnectOptions};
@@ -98,6 +98,11 @@ fn driver_options(url: &Url) -> Result<PgConnectOptions> {
             "the URL's option {name:?} is unknown; Postgres takes namespace, max_connections, timeout_ms, fallback, \
              listen, sslmode, sslrootcert, sslcert, sslkey, application_name and options"
         )));
+    }
+    for (name, path) in url.query_pairs().filter(|(name, _)| name.starts_with("ssl") && !name.ends_with("mode")) {
+        // sqlx would report this as a fault of the network, without the option's name.
+        File::open(&*path)
+            .map_err(|error| EngineError::configuration(format!("cannot read the file that {name} names: {error}")))?;
     }
     let options = PgConnectOptions::from_url(url)
         .map_err(|error| EngineError::invalid(format!("the store URL is malformed: {error}")))?;

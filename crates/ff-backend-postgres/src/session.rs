@@ -91,6 +91,10 @@ impl<'c> Session<'c> {
         self.stage != Stage::Idle
     }
 
+    pub fn is_guest(&self) -> bool {
+        self.stage == Stage::Guest
+    }
+
     pub fn may_have_committed(&self) -> bool {
         self.stage == Stage::Committing
     }

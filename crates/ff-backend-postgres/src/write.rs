@@ -1,5 +1,6 @@
 //! The statement that writes a job's changes.
 
+use ff_core::{Result, limits};
 use ff_rules::storage::{Changes, RecordRow, RecordWrite, state_code};
 use uuid::Uuid;
 
@@ -7,22 +8,26 @@ use crate::{
     load::flat_key,
     pack::PackRow,
     repack::Repacked,
-    session::{Site, Statement},
+    session::{Session, Site, Statement},
 };
 
 /// Postgres takes at most 1 GB in a message. Changes beyond this go in further statements.
 const STATEMENT_BYTES: usize = 32 << 20;
+/// In the application's transaction all must fit one, or a call that is dropped could leave half of them.
+const GUEST_BYTES: usize = 256 << 20;
 /// What a row costs beyond its bytes, counted as bytes.
 const ROW_BYTES: usize = 128;
 
 struct Writer<'s> {
     site: &'s Site,
+    statement_bytes: usize,
     statements: Vec<Statement>,
 }
 
 /// Ids and new records come first, as they are what another transaction can have taken.
-pub(crate) fn statements(site: &Site, changes: &Changes, repacked: &Repacked<'_>) -> Vec<Statement> {
-    let mut writer = Writer { site, statements: Vec::new() };
+pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Repacked<'_>) -> Result<Vec<Statement>> {
+    let statement_bytes = if session.is_guest() { GUEST_BYTES } else { STATEMENT_BYTES };
+    let mut writer = Writer { site: session.site, statement_bytes, statements: Vec::new() };
     writer.call(
         "add_execution_ids",
         &repacked.new_ids,
@@ -59,7 +64,11 @@ pub(crate) fn statements(site: &Site, changes: &Changes, repacked: &Repacked<'_>
             call.column(batches, |batch| &batch.body[..]);
         },
     );
-    writer.statements
+    if session.is_guest() {
+        let bytes = writer.statements.iter().map(|statement| statement.bytes).sum();
+        limits::check_size("bytes submitted in one call within a transaction", bytes, GUEST_BYTES - 1)?;
+    }
+    Ok(writer.statements)
 }
 
 impl Writer<'_> {
@@ -93,7 +102,7 @@ impl Writer<'_> {
     fn call<R>(&mut self, function: &str, mut rows: &[R], size: fn(&R) -> usize, bind: fn(&mut Statement, &[R])) {
         while !rows.is_empty() {
             let (mut length, mut bytes) = (0, 0);
-            while length < rows.len() && bytes < STATEMENT_BYTES {
+            while length < rows.len() && bytes < self.statement_bytes {
                 (length, bytes) = (length + 1, bytes + ROW_BYTES + size(&rows[length]));
             }
             let call = self.open(function, bytes);
@@ -104,7 +113,7 @@ impl Writer<'_> {
     }
 
     fn open(&mut self, function: &str, bytes: usize) -> &mut Statement {
-        if self.statements.last().is_none_or(|statement| statement.bytes >= STATEMENT_BYTES) {
+        if self.statements.last().is_none_or(|statement| statement.bytes >= self.statement_bytes) {
             self.statements.push(Statement::default());
         }
         let last = self.statements.len() - 1;

@@ -2,3 +2,7 @@
 
 mod conformance;
 mod fixture;
+mod connecting;
+mod migrations;
+mod outages;
+mod transactions;
