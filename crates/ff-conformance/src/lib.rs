@@ -74,3 +74,7 @@ macro_rules! declare_tests {
         }
     )*};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/backends.md")]
+struct Manual;

@@ -1,0 +1,27 @@
+//! Making an empty store on each kind of server, and removing it.
+
+use std::sync::Arc;
+
+use ff_backend_postgres::sqlx::{self, AssertSqlSafe, Connection, PgConnection};
+use ff_core::{EngineBackend, StoreUrl};
+
+/// A backend with a test clock, and the URL of its store.
+pub async fn create(server: &str) -> (Arc<dyn EngineBackend>, String) {
+    if server.starts_with("sqlite") {
+        return (Arc::new(ff_backend_sqlite::connect(server).await.unwrap()), server.to_owned());
+    }
+    let url = ff_testkit::with_fresh_namespace(server);
+    let clocked = format!("{url}&test_clock=true");
+    ff_backend_postgres::migrate(&url).await.unwrap();
+    (Arc::new(ff_backend_postgres::connect(&clocked).await.unwrap()), url)
+}
+
+pub async fn remove(url: &str) {
+    if url.starts_with("sqlite") {
+        return;
+    }
+    let mut url = StoreUrl::parse(url).unwrap();
+    let namespace = url.take_namespace().unwrap();
+    let mut connection = PgConnection::connect(url.expose().as_str()).await.unwrap();
+    sqlx::raw_sql(AssertSqlSafe(format!("DROP SCHEMA {namespace} CASCADE"))).execute(&mut connection).await.unwrap();
+}
