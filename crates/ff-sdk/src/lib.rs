@@ -78,5 +78,5 @@ mod manual {
         )*};
     }
 
-    pages!(events, executions, flows, limits, schedules, signals, steps, streams, testing, workers);
+    pages!(events, executions, flows, limits, postgres, schedules, signals, steps, streams, testing, workers);
 }

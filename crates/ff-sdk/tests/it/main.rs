@@ -11,6 +11,7 @@ mod flows;
 mod leases;
 mod outages;
 mod output;
+mod postgres;
 mod signals;
 mod steps;
 mod worker;
