@@ -67,7 +67,7 @@ impl Link {
         Ok(Self(Arc::new(Inner { base, shown, calls, renewals, timeout, in_flight, closed })))
     }
 
-    /// A request to `/v1/` and `path`, whose names have been through [`segment`].
+    /// A request to `/v1/` and `path`, whose names have been through [`segment`](crate::wire::segment).
     pub(crate) fn request(&self, method: Method, path: &str) -> Request<'_> {
         self.request_through(&self.0.calls, method, path)
     }
@@ -190,15 +190,6 @@ impl Request<'_> {
     }
 }
 
-/// A user's name as one segment of a path.
-pub(crate) fn segment(what: &str, name: &str) -> Result<String> {
-    limits::check_name(what, name)?;
-    if matches!(name, "." | "..") {
-        return Err(EngineError::invalid(format!("a URL cannot name the {what} {name:?}")));
-    }
-    Ok(url::form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>().replace('+', "%20"))
-}
-
 fn check_rest(url: &Url, has_ca_file: bool) -> Result<()> {
     let problem = if !matches!(url.scheme(), "http" | "https") {
         "a server's URL starts with http:// or https://".to_owned()
@@ -261,11 +252,5 @@ mod tests {
             assert_eq!(error.code(), "invalid_input");
             assert!(!error.to_string().contains("hunter2"), "{error}");
         }
-    }
-
-    #[test]
-    fn a_name_stays_one_segment() {
-        assert_eq!(segment("lane", "a/b c+%?#é").unwrap(), "a%2Fb%20c%2B%25%3F%23%C3%A9");
-        assert!(segment("lane", "..").is_err());
     }
 }

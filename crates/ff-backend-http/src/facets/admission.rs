@@ -4,7 +4,10 @@ use ff_core::{
     QuotaPolicy, QuotaStatus, Reservation, ReserveOutcome, Result, Usage, UsageOutcome, backend::Admission,
 };
 
-use crate::{HttpBackend, link::segment, wire};
+use crate::{
+    HttpBackend,
+    wire::{self, segment},
+};
 
 fn quota_path(name: &str) -> Result<String> {
     Ok(format!("quotas/{}", segment("quota", name)?))

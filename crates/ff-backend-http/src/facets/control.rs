@@ -1,7 +1,10 @@
 use async_trait::async_trait;
 use ff_core::{BulkOutcome, ExecutionId, ExecutionQuery, Result, TagChange, backend::Control};
 
-use crate::{HttpBackend, link::segment, wire};
+use crate::{
+    HttpBackend,
+    wire::{self, segment},
+};
 
 #[async_trait]
 impl Control for HttpBackend {

@@ -10,6 +10,9 @@ use crate::{HttpBackend, wire};
 #[async_trait]
 impl Flows for HttpBackend {
     async fn submit_flow(&self, mut graph: FlowGraph) -> Result<SubmittedFlow> {
+        // The id makes the call safe to repeat. Members' own ids decide its slot.
+        let given = graph.members.iter().find_map(|member| member.execution.id);
+        graph.flow.id = graph.flow.id.or(given.map(|id| FlowId::generate().in_slot(id.slot())));
         graph.flow.prepare()?;
         let names: Vec<_> = graph.members.iter().map(|member| member.name.clone()).collect();
         let flow: wire::SubmittedFlow =

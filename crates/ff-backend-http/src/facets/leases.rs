@@ -7,8 +7,7 @@ use reqwest::Method;
 
 use crate::{
     HttpBackend,
-    link::segment,
-    wire::{self, Answer, Items},
+    wire::{self, Answer, Items, segment},
 };
 
 /// A batch of finishes is sent in parts of about this size, well within the server's limit on a body.

@@ -26,7 +26,9 @@ impl Reads for HttpBackend {
     }
 
     async fn list_lanes(&self, page: PageRequest) -> Result<Page<Lane>> {
-        self.link.list("lanes", page).read().await
+        let mut lanes: Page<Lane> = self.link.list("lanes", page).read().await?;
+        lanes.items.iter_mut().for_each(|lane| lane.counts.retain(|_, count| *count > 0));
+        Ok(lanes)
     }
 
     async fn list_workers(&self, page: PageRequest) -> Result<Page<LiveWorker>> {

@@ -2,7 +2,10 @@ use async_trait::async_trait;
 use ff_core::{Page, PageRequest, Result, Schedule, ScheduleStatus, backend::Schedules};
 use reqwest::Method;
 
-use crate::{HttpBackend, link::segment, wire};
+use crate::{
+    HttpBackend,
+    wire::{self, segment},
+};
 
 fn path(name: &str) -> Result<String> {
     Ok(format!("schedules/{}", segment("schedule", name)?))

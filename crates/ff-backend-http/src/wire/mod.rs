@@ -21,6 +21,8 @@ macro_rules! shape {
             $($(
                 $(#[$optional_meta])*
                 #[serde(default, skip_serializing_if = "crate::wire::is_default")]
+                #[serde(deserialize_with = "crate::wire::nullable")]
+                #[cfg_attr(feature = "openapi", schema(nullable))]
                 pub $optional: $optional_type,
             )*)?
         }
@@ -36,9 +38,11 @@ macro_rules! shape {
 }
 
 mod bytes;
+mod exact;
 mod execution;
 mod flow;
 mod operate;
+mod path;
 mod problem;
 mod query;
 mod signal;
@@ -51,6 +55,8 @@ pub use bytes::{Base64, Json};
 pub use execution::*;
 pub use flow::*;
 pub use operate::*;
+pub use path::name_in_path;
+pub(crate) use path::segment;
 pub use problem::*;
 pub use query::*;
 pub use signal::*;
@@ -81,6 +87,16 @@ impl<T, U: Into<T>> FromIterator<U> for Items<T> {
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
+}
+
+/// Many languages write `null` for a field that is not set. It is a value only to types that can hold it.
+fn nullable<'de, D, T>(deserializer: D) -> Result<T, D::Error>
+where
+    D: serde::Deserializer<'de>,
+    T: serde::Deserialize<'de> + Default,
+{
+    let value: Option<T> = serde::Deserialize::deserialize(deserializer)?;
+    Ok(value.unwrap_or_else(|| T::deserialize(serde_json::Value::Null).unwrap_or_default()))
 }
 
 /// Converts a list of requests. An error names its item.

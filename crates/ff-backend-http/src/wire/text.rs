@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use ff_core::{EngineError, Result};
 use serde::{Deserialize, Deserializer};
 
+use super::exact::{Exact, UNKNOWN_FIELD};
+
 /// The text in `bytes`, without its byte-order mark: UTF-8, or UTF-16 or UTF-32 in either order.
 ///
 /// Without a mark the encoding is told from the first character, which in JSON is ASCII. A legacy code page is not
@@ -49,7 +51,6 @@ fn damaged(encoding: &str, before: &[u8]) -> EngineError {
 
 /// Reads one JSON object. An error names the field at fault, and an unknown field at any depth is one.
 pub fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
-    // Serde would also read a struct from an array of its fields.
     if !text.trim_start().starts_with('{') {
         return Err(EngineError::invalid("expected a JSON object"));
     }
@@ -60,27 +61,11 @@ pub fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
 
 /// Like [`parse`], for another format such as a query string.
 pub fn parse_with<'a, T: Deserialize<'a>>(format: impl Deserializer<'a>) -> Result<T> {
-    let mut unknown = None;
-    let mut note = |path: serde_ignored::Path<'_>| {
-        unknown.get_or_insert_with(|| spell(&path));
-    };
-    let value = serde_path_to_error::deserialize(serde_ignored::Deserializer::new(format, &mut note));
-    // A misspelt field is the cause of the missing one, so it goes first.
-    if let Some(field) = unknown {
-        return Err(EngineError::invalid(format!("unknown field `{}`", shorten(&field))));
-    }
-    value.map_err(|error| EngineError::invalid(shorten(&error.to_string())))
-}
-
-fn spell(path: &serde_ignored::Path<'_>) -> String {
-    use serde_ignored::Path;
-    match path {
-        Path::Root => String::new(),
-        Path::Seq { parent, index } => format!("{}[{index}]", spell(parent)),
-        Path::Map { parent: Path::Root, key } => key.clone(),
-        Path::Map { parent, key } => format!("{}.{key}", spell(parent)),
-        Path::Some { parent } | Path::NewtypeStruct { parent } | Path::NewtypeVariant { parent } => spell(parent),
-    }
+    serde_path_to_error::deserialize(Exact(format)).map_err(|error| {
+        let unknown = error.inner().to_string().starts_with(UNKNOWN_FIELD);
+        let message = if unknown { format!("{UNKNOWN_FIELD} `{}`", error.path()) } else { error.to_string() };
+        EngineError::invalid(shorten(&message))
+    })
 }
 
 /// Serde quotes the offending value, however long it is.
@@ -126,6 +111,29 @@ mod tests {
         assert_eq!(error(r#"{"executions":[{"quota":{"x":1}}]}"#), "unknown field `executions[0].quota.x`");
         assert!(error(r#"{"executions":[{"priority":"1"}]}"#).starts_with("executions[0].priority: invalid type"));
         assert!(error(r#"{"executions":[]} x"#).starts_with("trailing characters"));
+    }
+
+    #[test]
+    fn null_leaves_an_optional_field_out_but_is_a_payload() {
+        let text = r#"{"kind":"a","priority":null,"tags":null,"retry":null,"capabilities":null,"payload":null}"#;
+        let execution = ff_core::NewExecution::try_from(parse::<NewExecution>(text).unwrap()).unwrap();
+        assert_eq!(execution, ff_core::NewExecution::new("a").payload(ff_core::Bytes::from("null")));
+    }
+
+    #[test]
+    fn a_whole_number_is_an_integer_however_it_is_written() {
+        let parsed: NewExecution =
+            parse(r#"{"kind":"a","delay_ms":1500.0,"priority":-1e1,"retry":{"max_ms":2E3}}"#).unwrap();
+        assert_eq!((parsed.delay_ms, parsed.priority, parsed.retry.max_ms), (Some(1_500), -10, 2_000));
+        for number in ["1.5", "-1.0", "1e30"] {
+            assert!(parse::<NewExecution>(&format!(r#"{{"kind":"a","delay_ms":{number}}}"#)).is_err(), "{number}");
+        }
+    }
+
+    #[test]
+    fn an_array_is_not_an_object_at_any_depth() {
+        let error = parse::<NewExecution>(r#"{"kind":"a","retry":[1,2,3]}"#).unwrap_err().to_string();
+        assert!(error.starts_with("retry: invalid type: sequence, expected an object"), "{error}");
     }
 
     #[test]
