@@ -1,9 +1,12 @@
-//! One fred client, used until it first fails.
+//! One fred client for one server, used until it first fails.
 //!
-//! fred's own reconnection repeats commands that may have run, and holds callers for as long as the store is down. So
-//! it is off, and a failed client is replaced whole, which also finds the new primary after a failover.
+//! fred's reconnection repeats commands that may have run, and its cluster mode stops for every shard when one is
+//! down. So both are off: a failed client is replaced whole, and [`Topology`](super::topology::Topology) routes.
 
-use std::{sync::atomic::{AtomicBool, Ordering}, time::Duration};
+use std::{
+    sync::atomic::{AtomicBool, AtomicU64, Ordering},
+    time::Duration,
+};
 
 use bytes::Bytes;
 use fred::{
@@ -12,52 +15,78 @@ use fred::{
     interfaces::ClientLike,
     types::{
         ClusterHash, CustomCommand, Resp3Frame, Value,
-        config::{Config, ConnectionConfig, TcpConfig},
+        config::{Config, ConnectionConfig, PerformanceConfig, Server, ServerConfig, TcpConfig},
     },
 };
-use tokio::{sync::watch, task::AbortHandle};
+use tokio::{
+    sync::{Mutex, watch},
+    time::timeout,
+};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{
+    durability::Confirmations,
+    fault::{Fault, classify, silence},
+};
+use crate::{library, settings::Login};
+
+/// Hints that may wait for the listener before it takes them for lost.
+const UNREAD_HINTS: usize = 1024;
 
 pub(super) struct Connection {
     pub client: Client,
-    router: AbortOnDrop,
-    /// Its sender goes when the router task ends.
+    pub confirmations: Confirmations,
+    _router: AbortOnDropHandle<()>,
+    /// Its sender goes when fred's task ends.
     alive: watch::Receiver<()>,
     retired: AtomicBool,
-}
-
-struct AbortOnDrop(AbortHandle);
-
-impl Drop for AbortOnDrop {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
+    silent: AtomicBool,
+    loading: Mutex<()>,
+    loads: AtomicU64,
 }
 
 impl Connection {
-    /// Connects. fred's tasks run on the runtime that polls this.
-    pub async fn open(config: Config, timeout: Duration) -> Result<Self, Error> {
+    /// Connects. It must run on the link's single-threaded runtime, where fred's task then stays.
+    pub async fn open(mut server: Server, login: Login, patience: Duration) -> Result<Self, Error> {
+        server.tls_server_name = login.tls_name.map(Into::into);
+        let Login { username, password, database, tls, .. } = login;
+        let config = Config {
+            server: ServerConfig::Centralized { server },
+            username,
+            password,
+            database,
+            tls,
+            ..Config::default()
+        };
         let connection = ConnectionConfig {
-            connection_timeout: timeout,
-            internal_command_timeout: timeout,
+            connection_timeout: patience,
+            internal_command_timeout: patience,
             max_command_attempts: 1,
             tcp: TcpConfig { nodelay: Some(true), ..TcpConfig::default() },
-            // Its check needs every shard up, and would keep us from those that are.
-            disable_cluster_health_check: true,
             ..ConnectionConfig::default()
         };
-        let performance = fred::types::config::PerformanceConfig { broadcast_channel_capacity: 1024, ..Default::default() };
+        let performance = PerformanceConfig { broadcast_channel_capacity: UNREAD_HINTS, ..Default::default() };
         let client = Client::new(config, Some(performance), Some(connection), None);
-        let task = client.init().await?;
-        let (router, (ended, alive)) = (AbortOnDrop(task.abort_handle()), watch::channel(()));
-        tokio::spawn(async move {
+        let (task, (ended, alive)) = (AbortOnDropHandle::new(client.connect()), watch::channel(()));
+        let router = AbortOnDropHandle::new(tokio::spawn(async move {
             let _ = task.await;
             drop(ended);
-        });
-        Ok(Self { client, router, alive, retired: AtomicBool::new(false) })
+        }));
+        timeout(patience, client.wait_for_connect()).await.map_err(|_| silence())??;
+        Ok(Self {
+            client,
+            confirmations: Confirmations::default(),
+            _router: router,
+            alive,
+            retired: AtomicBool::new(false),
+            silent: AtomicBool::new(false),
+            loading: Mutex::new(()),
+            loads: AtomicU64::new(0),
+        })
     }
 
     pub fn is_open(&self) -> bool {
-        !self.router.0.is_finished() && !self.retired.load(Ordering::Relaxed)
+        self.alive.has_changed().is_ok() && !self.retired.load(Ordering::Relaxed)
     }
 
     /// Makes later calls open a new connection. Those in flight keep this one.
@@ -65,18 +94,56 @@ impl Connection {
         self.retired.store(true, Ordering::Relaxed);
     }
 
+    pub fn went_silent(&self) -> bool {
+        self.silent.load(Ordering::Relaxed)
+    }
+
     pub async fn closed(&self) {
         let _ = self.alive.clone().changed().await;
     }
 
-    /// Sends a command to the node that serves `slot`. A refusal by the server is an error too.
-    pub async fn send(&self, slot: u16, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
-        let command = CustomCommand::new_static(command, ClusterHash::Custom(slot), false);
+    /// Sends a command and waits `patience` for its reply. A refusal by the server is an error too.
+    pub async fn send(
+        &self,
+        command: &'static str,
+        arguments: &[Bytes],
+        patience: Duration,
+    ) -> Result<Resp3Frame, Error> {
+        let answer = timeout(patience, self.send_with_library(command, arguments)).await.unwrap_or_else(|_| {
+            self.silent.store(true, Ordering::Relaxed);
+            Err(silence())
+        });
+        if answer.as_ref().is_err_and(|error| matches!(classify(error), Fault::Broken | Fault::Demoted)) {
+            self.retire();
+        }
+        answer
+    }
+
+    /// Loads the library where it is missing: after a restart or `FUNCTION FLUSH`, and on a new primary.
+    async fn send_with_library(&self, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
+        let loads = self.loads.load(Ordering::Acquire);
+        match self.exchange(command, arguments).await {
+            Err(error) if classify(&error) == Fault::NoLibrary => {}
+            answer => return answer,
+        }
+        let loading = self.loading.lock().await;
+        if self.loads.load(Ordering::Acquire) == loads {
+            match self.exchange("FUNCTION", &["LOAD".into(), library::source()]).await {
+                Err(error) if !error.details().contains("already exists") => return Err(error),
+                _ => self.loads.fetch_add(1, Ordering::Release),
+            };
+        }
+        drop(loading);
+        self.exchange(command, arguments).await
+    }
+
+    async fn exchange(&self, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
+        let command = CustomCommand::new_static(command, ClusterHash::Random, false);
         let arguments = arguments.iter().cloned().map(Value::Bytes).collect();
         let frame = tokio::select! {
             biased;
             frame = self.client.custom_raw::<Value>(command, arguments) => frame?,
-            () = self.closed() => return Err(Error::new(ErrorKind::IO, "the connection was lost")),
+            () = self.closed() => return Err(Error::new_canceled()),
         };
         match frame {
             Resp3Frame::SimpleError { data, .. } => Err(Error::new(ErrorKind::InvalidCommand, data.to_string())),

@@ -1,28 +1,30 @@
-//! The one subscription through which other processes' hints reach this one.
+//! The one subscription through which other processes' hints reach this one. A cluster passes them to every node.
 
-use std::{sync::Arc, time::Duration};
+use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use ff_core::{Hint, HintSet};
+use ff_core::Hint;
 use fred::{
     error::{Error, ErrorKind},
-    interfaces::{ClientLike, EventInterface, PubsubInterface},
-    types::config::Config,
+    interfaces::{EventInterface, PubsubInterface},
+    types::config::Server,
 };
 use tokio::{
     sync::{broadcast::error::RecvError, oneshot},
-    time::{Instant, interval_at, sleep, timeout},
+    time::{Instant, interval_at, sleep},
 };
 
-use super::connection::Connection;
-use crate::wakeups::Wakeups;
+use super::{connection::Connection, fault::cause, topology::Topology};
+use crate::{settings::Login, wakeups::Wakeups};
 
-const PING_EVERY: Duration = Duration::from_secs(5);
+const CHECK_EVERY: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const SLOTS: u16 = 16_384;
 
 pub(super) struct Listener {
-    pub config: Config,
+    pub login: Login,
     pub timeout: Duration,
+    pub topology: Topology,
     pub channel: String,
     pub wakeups: Arc<Wakeups>,
     /// Dropped once the first subscription has been made, or has failed.
@@ -33,46 +35,49 @@ impl Listener {
     pub async fn run(mut self) {
         let mut pause = FIRST_PAUSE;
         loop {
-            let since = Instant::now();
-            let Err(error) = self.listen().await;
-            if self.started.take().is_some() {
-                tracing::warn!(%error, channel = self.channel, "cannot subscribe to hints; work is found by polling");
+            // Any primary will do. Chance spreads processes over them, and gets past one that is down.
+            let (since, slot) = (Instant::now(), ff_core::random_nonce() as u16 % SLOTS);
+            if let Some(server) = self.topology.primary_of(slot) {
+                let Err(error) = self.listen(&server, slot).await;
+                if self.started.is_some() {
+                    tracing::warn!(%server, error = cause(&error), "cannot subscribe to hints; polling until it works");
+                }
             }
+            self.started = None;
+            self.topology.doubt(None);
             pause = if since.elapsed() > LONGEST_PAUSE { FIRST_PAUSE } else { (pause * 2).min(LONGEST_PAUSE) };
             sleep(pause).await;
         }
     }
 
-    async fn listen(&mut self) -> Result<std::convert::Infallible, Error> {
-        let silent = |_| Error::new(ErrorKind::Timeout, "the server does not answer");
-        let connection = Connection::open(self.config.clone(), self.timeout).await?;
+    async fn listen(&mut self, server: &Server, slot: u16) -> Result<Infallible, Error> {
+        let connection = Connection::open(server.clone(), self.login.clone(), self.timeout).await?;
         let mut messages = connection.client.message_rx();
-        timeout(self.timeout, connection.client.subscribe(self.channel.as_str())).await.map_err(silent)??;
+        tokio::select! {
+            subscribed = connection.client.subscribe(self.channel.as_str()) => subscribed?,
+            () = connection.closed() => return Err(Error::new_canceled()),
+        }
+        // fred does not wait for the answer to SUBSCRIBE, and hands a refusal to the next command.
+        connection.send("PING", &[], self.timeout).await?;
         if self.started.take().is_none() {
             self.wakeups.publish(None, [Hint::Everything]);
         }
-        let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
+        let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
         loop {
             tokio::select! {
                 message = messages.recv() => match message {
-                    Ok(message) => self.pass_on(&message.value.as_str().unwrap_or_default()),
+                    Ok(message) => self.wakeups.hear(&message.value.as_str().unwrap_or_default()),
                     Err(RecvError::Lagged(_)) => self.wakeups.publish(None, [Hint::Everything]),
                     Err(RecvError::Closed) => return Err(Error::new_canceled()),
                 },
-                _ = pings.tick() => {
-                    timeout(self.timeout, connection.client.ping::<()>(None)).await.map_err(silent)??;
+                _ = checks.tick() => {
+                    if self.topology.primary_of(slot).as_ref() != Some(server) {
+                        return Err(Error::new(ErrorKind::Routing, "it is no longer a primary"));
+                    }
+                    connection.send("PING", &[], self.timeout).await?;
                 }
                 () = connection.closed() => return Err(Error::new_canceled()),
             }
-        }
-    }
-
-    /// A message is its sender, its partition and its hints, on a line each.
-    fn pass_on(&self, message: &str) {
-        let mut parts = message.splitn(3, '\n');
-        if parts.next() != Some(self.wakeups.origin()) {
-            let partition = parts.next().and_then(|partition| partition.parse().ok());
-            self.wakeups.publish(partition, HintSet::decode(parts.next().unwrap_or("*")));
         }
     }
 }

@@ -1,9 +1,15 @@
-//! The way to the servers: connecting, reconnecting, timeouts, and loading the library where it is missing.
+//! The way to the servers: routing, reconnecting, timeouts, and loading the library where it is missing.
 
 mod connection;
+mod durability;
 mod fault;
 mod listener;
+mod opening;
+mod pool;
 mod server;
+mod survey;
+mod tls;
+mod topology;
 
 use std::{
     sync::{
@@ -16,113 +22,91 @@ use std::{
 use bytes::Bytes;
 use ff_core::{EngineError, Result};
 use fred::{
-    error::{Error, ErrorKind},
-    types::{
-        Resp3Frame,
-        config::{ClusterDiscoveryPolicy, Config, ServerConfig},
-    },
+    error::Error,
+    types::{Resp3Frame, config::Server},
 };
 use tokio::{
-    runtime::{Builder, Handle},
-    sync::{Mutex, RwLock, oneshot, watch},
-    time::{Instant, sleep, timeout, timeout_at},
+    sync::{RwLock, watch},
+    time::{Instant, sleep, timeout},
 };
 
+pub(crate) use self::tls::TlsOptions;
 use self::{
-    connection::Connection,
-    fault::{Fault, classify, explain},
-    listener::Listener,
+    durability::Confirm,
+    fault::{Fault, classify, explain, is_silence},
+    pool::Pool,
     server::ServerInfo,
+    topology::Topology,
 };
-use crate::{
-    library,
-    settings::{Durability, Settings},
-    wakeups::Wakeups,
-    wire::Reply,
-};
+use crate::{settings::Durability, wire::Reply};
 
-const RETRY_PAUSE: Duration = Duration::from_millis(50);
-
-type Shared = Arc<Mutex<Option<Arc<Connection>>>>;
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(200);
+/// How long a call waits for a node that has been seen to hang, while it may have other shards to turn to.
+const SILENT_NODE_TIME: Duration = Duration::from_millis(250);
+/// A call gets a millisecond more for each so many bytes that it sends.
+const BYTES_PER_MS: usize = 256;
+/// The calls that never answer from an earlier try, and that idle workers make all the time.
+const POLLS: [&str; 2] = ["claim", "maintain"];
 
 pub(crate) struct Link {
-    address: String,
-    config: Config,
+    topology: Topology,
+    is_cluster: bool,
+    pool: Arc<Pool>,
+    /// For writes that wait to be durable, so that reads are not held up behind them.
+    confirming: Arc<Pool>,
     timeout: Duration,
     durability: Durability,
-    current: Shared,
-    /// fred's tasks have a thread to themselves, so that leases are renewed while the user's runtime is blocked.
-    runtime: Handle,
     stop: watch::Sender<()>,
     closing: AtomicBool,
     /// Each call holds it for reading.
     in_flight: RwLock<()>,
 }
 
+struct Call<'a> {
+    op: &'static str,
+    command: &'static str,
+    arguments: &'a [Bytes],
+    writes: bool,
+    deadline: Instant,
+}
+
+impl Call<'_> {
+    fn time_left(&self) -> Duration {
+        self.deadline.saturating_duration_since(Instant::now())
+    }
+}
+
+/// Where one try of a call stopped.
+enum Failure {
+    Connecting(Error),
+    Sending(Error),
+    Confirming(EngineError),
+}
+
 impl Link {
-    pub async fn open(settings: &Settings, wakeups: Arc<Wakeups>) -> Result<Self> {
-        let (runtime, stop) = start_thread().map_err(|error| EngineError::transport("valkey", error))?;
-        let mut link = Self {
-            address: settings.address.clone(),
-            config: settings.driver.clone(),
-            timeout: settings.timeout,
-            durability: settings.durability,
-            current: Shared::default(),
-            runtime,
-            stop,
-            closing: AtomicBool::new(false),
-            in_flight: RwLock::new(()),
-        };
-        let info = link.first_answer(settings).await?;
-        info.check(&link.address, link.durability)?;
-        if info.is_cluster() {
-            let policy = ClusterDiscoveryPolicy::UseCache;
-            link.config.server = ServerConfig::Clustered { hosts: settings.seeds.clone(), policy };
-            link.current = Shared::default();
-        } else if settings.seeds.len() > 1 && !link.config.server.is_sentinel() {
-            return Err(EngineError::configuration(format!("{} is no cluster, so it has no nodes", link.address)));
-        }
-        let (started, subscribed) = oneshot::channel();
-        let (config, channel) = (link.config.clone(), format!("{}:hints", settings.namespace));
-        link.runtime.spawn(Listener { config, timeout: link.timeout, channel, wakeups, started: Some(started) }.run());
-        let _ = subscribed.await;
-        Ok(link)
-    }
-
-    /// The `INFO` of the first seed that gives it.
-    async fn first_answer(&mut self, settings: &Settings) -> Result<ServerInfo> {
-        let mut others = settings.seeds.iter().skip(1).filter(|_| !settings.driver.server.is_sentinel());
-        loop {
-            match (self.info(0).await, others.next()) {
-                (Err(error), Some(server)) if error.is_retryable() => {
-                    self.config.server = ServerConfig::Centralized { server: server.clone() };
-                }
-                (answer, _) => return answer,
-            }
-        }
-    }
-
     pub fn is_cluster(&self) -> bool {
-        self.config.server.is_clustered()
-    }
-
-    async fn info(&self, slot: u16) -> Result<ServerInfo> {
-        Reply::from(self.send("connect", slot, "INFO", &[], false).await?).read().map(ServerInfo)
+        self.is_cluster
     }
 
     /// Refuses the server of `slot` if it could lose work, and says whether it persists anything.
     pub async fn check_server(&self, slot: u16) -> Result<bool> {
-        let info = self.info(slot).await?;
-        info.check(&self.address, self.durability)?;
+        let info = ServerInfo(Reply::from(self.send("prepare", slot, "INFO", &[], false).await?).read()?);
+        info.check(&self.topology.primary_of(slot).ok_or_else(|| unserved(slot))?, self.durability)?;
         if info.has_aof() {
             return Ok(true);
         }
         // Hosted servers often forbid CONFIG.
         let save = self.send("prepare", slot, "CONFIG", &["GET".into(), "save".into()], false).await;
-        Ok(save.and_then(|save| Reply::from(save).read()).ok().is_none_or(|(_, save): (String, String)| !save.is_empty()))
+        Ok(save
+            .and_then(|save| Reply::from(save).read())
+            .ok()
+            .is_none_or(|(_, save): (String, String)| !save.is_empty()))
     }
 
-    /// Sends a command, again while it is known not to have run, until the timeout.
+    /// Sends a command to the primary of `slot`: again while it is known not to have run, until the timeout.
+    ///
+    /// One that `writes` is an `FCALL` whose second key never exists.
     pub async fn send(
         &self,
         op: &'static str,
@@ -131,57 +115,72 @@ impl Link {
         arguments: &[Bytes],
         writes: bool,
     ) -> Result<Resp3Frame> {
-        let _in_flight = self.in_flight.try_read().ok().filter(|_| !self.closing.load(Ordering::Relaxed)).ok_or_else(closed)?;
-        let deadline = Instant::now() + self.timeout;
-        let timed_out = || EngineError::Timeout { op, elapsed: self.timeout };
+        let admitted = self.in_flight.try_read().ok().filter(|_| !self.closing.load(Ordering::Relaxed));
+        let _in_flight = admitted.ok_or_else(|| EngineError::configuration("this backend has been shut down"))?;
+        let bytes: usize = arguments.iter().map(Bytes::len).sum();
+        let allowance = self.timeout + Duration::from_millis((bytes / BYTES_PER_MS) as u64);
+        let call = Call { op, command, arguments, writes, deadline: Instant::now() + allowance };
+        let (mut pause, mut may_repeat) = (FIRST_PAUSE, !writes);
         loop {
-            let connection = timeout_at(deadline, self.connection()).await.map_err(|_| {
-                explain(&self.address, &Error::new(ErrorKind::Timeout, format!("no answer in {:?}", self.timeout)))
-            })??;
-            let error = match timeout_at(deadline, run(&connection, slot, command, arguments)).await {
-                Ok(Ok(frame)) if !writes || self.durability == Durability::default() => return Ok(frame),
-                Ok(Ok(frame)) => return self.wait_until_durable(op, &connection, slot).await.map(|()| frame),
-                Ok(Err(error)) => error,
-                Err(_) => {
-                    connection.retire();
-                    return Err(timed_out());
+            let Some(server) = self.topology.primary_of(slot) else {
+                if self.topology.finds_another(slot, None).await {
+                    continue;
+                }
+                return Err(unserved(slot));
+            };
+            let (error, was_sent) = match self.try_on(&server, &call).await {
+                Ok(frame) => return Ok(frame),
+                Err(Failure::Connecting(error)) => (error, false),
+                Err(Failure::Sending(error)) => (error, true),
+                Err(Failure::Confirming(error)) => {
+                    self.topology.doubt(None);
+                    return Err(error);
                 }
             };
             let fault = classify(&error);
-            if matches!(fault, Fault::WrongServer | Fault::Broken) {
-                connection.retire();
+            match fault {
+                Fault::Moved => self.topology.doubt(Some(&server)),
+                Fault::Demoted | Fault::Broken => self.topology.doubt(None),
+                Fault::NoLibrary | Fault::NotYet | Fault::Refused => {}
             }
-            if matches!(fault, Fault::Refused | Fault::Broken) || Instant::now() + 2 * RETRY_PAUSE >= deadline {
-                return Err(explain(&self.address, &error));
+            if was_sent && is_silence(&error) {
+                return Err(EngineError::Timeout { op, elapsed: allowance });
             }
-            sleep(RETRY_PAUSE).await;
+            let try_again = match fault {
+                Fault::Refused => false,
+                Fault::Broken if was_sent => std::mem::take(&mut may_repeat),
+                Fault::Broken => self.topology.finds_another(slot, Some(&server)).await,
+                Fault::NoLibrary | Fault::NotYet | Fault::Moved | Fault::Demoted => true,
+            };
+            // A last try with next to no time would hide this error behind a timeout.
+            if !try_again || call.time_left() < pause + allowance / 10 {
+                return Err(explain(&server, &error));
+            }
+            sleep(pause).await;
+            pause = (pause * 2).min(LONGEST_PAUSE);
         }
     }
 
-    /// Both commands wait for all that this connection has written.
-    async fn wait_until_durable(&self, op: &'static str, connection: &Connection, slot: u16) -> Result<()> {
-        let Durability { replicas, aof } = self.durability;
-        let arguments = ["1".into(), replicas.to_string().into(), self.timeout.as_millis().to_string().into()];
-        let wait = if aof { connection.send(slot, "WAITAOF", &arguments) } else { connection.send(slot, "WAIT", &arguments[1..]) };
-        if let Ok(frame) = timeout(self.timeout, wait).await {
-            let reply = Reply::from(frame.map_err(|error| explain(&self.address, &error))?);
-            let (local, copies): (u16, u16) = if aof { reply.read()? } else { (1, reply.read()?) };
-            if local == 1 && copies >= replicas {
-                return Ok(());
-            }
-        }
-        connection.retire();
-        Err(EngineError::Timeout { op, elapsed: self.timeout })
-    }
+    async fn try_on(&self, server: &Server, call: &Call<'_>) -> Result<Resp3Frame, Failure> {
+        let absent_key = call.arguments.get(3).filter(|_| call.writes && self.durability != Durability::default());
+        let pool = if absent_key.is_some() { &self.confirming } else { &self.pool };
+        let if_silent = if self.is_cluster { SILENT_NODE_TIME } else { Duration::MAX };
+        let connection = pool.connection(server, call.time_left(), if_silent).await.map_err(Failure::Connecting)?;
+        let send =
+            async |patience| connection.send(call.command, call.arguments, patience).await.map_err(Failure::Sending);
+        let Some(absent_key) = absent_key else { return send(call.time_left()).await };
 
-    async fn connection(&self) -> Result<Arc<Connection>> {
-        let mut current = Arc::clone(&self.current).lock_owned().await;
-        if let Some(connection) = current.as_ref().filter(|connection| connection.is_open()) {
-            return Ok(Arc::clone(connection));
+        let (durability, timeout, patience) = (self.durability, self.timeout, call.time_left());
+        let confirm = Confirm { server, connection: &connection, durability, timeout, absent_key };
+        // A new connection proves itself first. Otherwise, while the replicas are away, every claim would take leases
+        // that nobody is told of, and their expiry would count as crashes.
+        if !connection.confirmations.any() {
+            connection.send("FCALL", &confirm.mark(), patience).await.map_err(Failure::Sending)?;
+            confirm.wait(false).await.map_err(Failure::Confirming)?;
         }
-        let opening = Connection::open(self.config.clone(), self.timeout);
-        let opened = self.runtime.spawn(async move { Ok(Arc::clone(current.insert(Arc::new(opening.await?)))) });
-        opened.await.map_err(|_| closed())?.map_err(|error| explain(&self.address, &error))
+        let frame = send(patience).await?;
+        confirm.wait(!POLLS.contains(&call.op)).await.map_err(Failure::Confirming)?;
+        Ok(frame)
     }
 
     pub async fn close(&self, grace: Duration) {
@@ -191,35 +190,6 @@ impl Link {
     }
 }
 
-/// Sends a command, loading the library first if the server asks for that.
-async fn run(connection: &Connection, slot: u16, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
-    match connection.send(slot, command, arguments).await {
-        Err(error) if classify(&error) == Fault::NoLibrary => {
-            match connection.send(slot, "FUNCTION", &["LOAD".into(), library::source()]).await {
-                Err(error) if !error.details().contains("already exists") => Err(error),
-                _ => connection.send(slot, command, arguments).await,
-            }
-        }
-        answer => answer,
-    }
-}
-
-fn closed() -> EngineError {
-    EngineError::configuration("this backend has been shut down")
-}
-
-/// Starts a runtime on a thread that ends when the sender is used or dropped.
-fn start_thread() -> std::io::Result<(Handle, watch::Sender<()>)> {
-    let (stop, mut stopped) = watch::channel(());
-    let (started, handle) = std::sync::mpsc::channel();
-    std::thread::Builder::new().name("ff-valkey".into()).spawn(move || {
-        match Builder::new_current_thread().enable_all().build() {
-            Ok(runtime) => {
-                let _ = started.send(Ok(runtime.handle().clone()));
-                let _ = runtime.block_on(stopped.changed());
-            }
-            Err(error) => drop(started.send(Err(error))),
-        }
-    })?;
-    Ok((handle.recv().map_err(std::io::Error::other)??, stop))
+fn unserved(slot: u16) -> EngineError {
+    EngineError::transport("valkey", format!("no node of the cluster serves slot {slot}"))
 }

@@ -1,6 +1,7 @@
 //! Whether a server is fit to hold the engine's state.
 
 use ff_core::{EngineError, Result};
+use fred::types::config::Server;
 
 use crate::settings::Durability;
 
@@ -20,7 +21,7 @@ impl ServerInfo {
         self.field("aof_enabled") == Some("1")
     }
 
-    pub fn check(&self, address: &str, durability: Durability) -> Result<()> {
+    pub fn check(&self, server: &Server, durability: Durability) -> Result<()> {
         // Valkey reports itself as Redis 7.2 here.
         let version = self.field("redis_version").unwrap_or("unknown");
         let numbers: Vec<u32> = version.split('.').map_while(|number| number.parse().ok()).collect();
@@ -35,10 +36,12 @@ impl ServerInfo {
             format!("runs version {version}; wait_aof needs 7.2 or later")
         } else if durability.aof && !self.has_aof() {
             "has no append-only file for wait_aof to wait for; set appendonly to yes".into()
+        } else if self.field("role") == Some("slave") && !self.is_cluster() {
+            return Err(EngineError::transport("valkey", format!("{server} is a replica, and takes no writes")));
         } else {
             return Ok(());
         };
-        Err(EngineError::configuration(format!("{address} {problem}")))
+        Err(EngineError::configuration(format!("valkey at {server} {problem}")))
     }
 }
 
@@ -47,7 +50,7 @@ mod tests {
     use super::*;
 
     fn check(info: &str, aof: bool) -> Result<()> {
-        ServerInfo(info.into()).check("valkey://host", Durability { replicas: 0, aof })
+        ServerInfo(info.into()).check(&Server::new("host", 6379), Durability { replicas: 0, aof })
     }
 
     #[test]
