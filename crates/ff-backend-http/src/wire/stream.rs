@@ -65,6 +65,40 @@ shape! {
     }
 }
 
+/// The data of an output event, whose `type` is also the event's.
+#[derive(Clone, Debug, serde::Serialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants describe their fields")]
+pub enum OutputData {
+    /// Output of `attempt`.
+    Frame {
+        attempt: u32,
+        #[serde(flatten)]
+        frame: Frame,
+        /// The payload, if it is UTF-8 but not JSON.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        text: Option<String>,
+    },
+    /// Another `attempt` has started, so drop the output so far.
+    Reset { attempt: u32 },
+    /// The execution has ended in `state`.
+    End { state: State },
+}
+
+impl OutputData {
+    /// A frame, with its exact bytes if writing it on one line would change them.
+    pub fn frame(attempt: u32, frame: ff_core::Frame) -> Self {
+        let (bytes, mut frame) = (frame.payload.clone(), Frame::from(frame));
+        let text = str::from_utf8(&bytes).ok().filter(|_| frame.payload.text().is_none()).map(str::to_owned);
+        if bytes.contains(&b'\n') || bytes.contains(&b'\r') {
+            frame.payload_base64 = Some(Base64(bytes));
+        }
+        Self::Frame { attempt, frame, text }
+    }
+}
+
 impl From<ff_core::NewFrame> for NewFrame {
     fn from(frame: ff_core::NewFrame) -> Self {
         let (payload, payload_base64) = bytes::for_request(frame.payload);

@@ -151,6 +151,12 @@ impl Worker {
         self
     }
 
+    /// Whether it also stops once nothing is running and nothing can be claimed now, as it does not unless told.
+    pub fn stop_when_idle(mut self, enabled: bool) -> Self {
+        self.settings.until_idle = enabled;
+        self
+    }
+
     /// Makes the span that each handler runs in, for instance to give it a parent from [`Task::trace_context`].
     pub fn span(mut self, span: impl Fn(&Task) -> Span + Send + Sync + 'static) -> Self {
         self.handlers.span = Box::new(span);
@@ -163,9 +169,8 @@ impl Worker {
     }
 
     /// Runs until nothing is running and nothing can be claimed now. For tests and batch jobs.
-    pub async fn run_until_idle(mut self) -> Result<()> {
-        self.settings.until_idle = true;
-        self.run_until(std::future::pending::<()>()).await
+    pub async fn run_until_idle(self) -> Result<()> {
+        self.stop_when_idle(true).run_until(std::future::pending::<()>()).await
     }
 
     /// Runs until `shutdown` completes. Then it stops claiming, gives handlers their grace, and hands the rest back.

@@ -1,11 +1,10 @@
 //! Live output.
 
 use axum::response::sse::Event;
-use ff_backend_http::wire;
-use ff_core::{Appended, EngineError, State};
+use ff_backend_http::wire::{self, OutputData};
+use ff_core::{Appended, EngineError};
 use ff_sdk::{Follow, OutputEvent};
 use futures_util::{StreamExt, TryStreamExt};
-use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::web::{Access, Body, Call, Events, Json, Query, Reply, Routes};
@@ -47,25 +46,6 @@ struct FollowQuery {
     durable_only: bool,
 }
 
-/// The data of an output event, whose `type` is also the event's.
-#[derive(Serialize, ToSchema)]
-#[serde(tag = "type", rename_all = "snake_case")]
-enum OutputData {
-    /// Output.
-    Frame {
-        attempt: u32,
-        #[serde(flatten)]
-        frame: wire::Frame,
-        /// The payload, if it is UTF-8 but not JSON.
-        #[serde(skip_serializing_if = "Option::is_none")]
-        text: Option<String>,
-    },
-    /// Another attempt has started, so drop the output so far.
-    Reset { attempt: u32 },
-    /// The execution has ended.
-    End { state: State },
-}
-
 async fn follow_output(call: Call, Query(query): Query<FollowQuery>) -> Reply<Events<OutputData>> {
     let id = call.execution().await?;
     let after = call.header("last-event-id").or(query.after.as_deref()).filter(|after| !after.is_empty());
@@ -78,7 +58,7 @@ async fn follow_output(call: Call, Query(query): Query<FollowQuery>) -> Reply<Ev
 fn output_event(event: OutputEvent) -> Event {
     let id = event.position().to_string();
     let (kind, data) = match event {
-        OutputEvent::Frame { attempt, frame } => ("frame", frame_data(attempt, frame)),
+        OutputEvent::Frame { attempt, frame } => ("frame", OutputData::frame(attempt, frame)),
         OutputEvent::Reset { attempt } => ("reset", OutputData::Reset { attempt }),
         OutputEvent::End { state, .. } => ("end", OutputData::End { state }),
     };
@@ -87,13 +67,4 @@ fn output_event(event: OutputEvent) -> Event {
         .id(id)
         .event(kind)
         .data(serde_json::to_string(&data).unwrap_or_default().replace(['\r', '\n'], " "))
-}
-
-fn frame_data(attempt: u32, frame: ff_core::Frame) -> OutputData {
-    let (bytes, mut frame) = (frame.payload.clone(), wire::Frame::from(frame));
-    let text = str::from_utf8(&bytes).ok().filter(|_| frame.payload.text().is_none()).map(str::to_owned);
-    if bytes.contains(&b'\n') || bytes.contains(&b'\r') {
-        frame.payload_base64 = Some(wire::Base64(bytes));
-    }
-    OutputData::Frame { attempt, frame, text }
 }
