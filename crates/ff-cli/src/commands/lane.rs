@@ -1,0 +1,66 @@
+//! `ff lane`.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use ff_core::{Lane, State};
+use serde_json::json;
+
+use crate::{
+    context::Context,
+    output::{Row, text},
+};
+
+/// List lanes with their counts, or pause and resume one
+#[derive(Args)]
+#[command(alias = "lanes")]
+pub struct Lanes {
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// List lanes with their counts
+    List,
+    /// Stop claims on a lane; running work goes on, and submissions are accepted
+    Pause {
+        /// The lane
+        name: String,
+    },
+    /// Allow claims again
+    Resume {
+        /// The lane
+        name: String,
+    },
+}
+
+impl Lanes {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let store = context.store().await?;
+        let (name, paused) = match self.action.unwrap_or(Action::List) {
+            Action::List => return context.out.listing("lanes", None, |page| store.list_lanes(page)).await,
+            Action::Pause { name } => (name, true),
+            Action::Resume { name } => (name, false),
+        };
+        store.set_lane_paused(&name, paused).await?;
+        let done = if paused { "paused" } else { "resumed" };
+        context.out.answer(&json!({"name": name, "paused": paused}), format_args!("{done} {name}"));
+        Ok(())
+    }
+}
+
+impl Row for Lane {
+    const HEADER: &[&str] =
+        &["LANE", "WAITING", "OLDEST", "ACTIVE", "DELAYED", "BLOCKED", "SUSPENDED", "COMPLETED", "FAILED", "OTHER"];
+
+    fn cells(&self) -> Vec<String> {
+        let sum = |states: &[State]| states.iter().filter_map(|state| self.counts.get(state)).sum::<u64>().to_string();
+        let name = if self.paused { format!("{} (paused)", self.name) } else { self.name.clone() };
+        let mut cells =
+            vec![name, sum(&[State::Waiting]), text::or_dash(self.oldest_waiting_ms.map(text::rough_duration))];
+        let alone = [State::Active, State::Delayed, State::Blocked, State::Suspended, State::Completed, State::Failed];
+        cells.extend(alone.map(|state| sum(&[state])));
+        cells.push(sum(&[State::Cancelled, State::Expired, State::Skipped]));
+        cells
+    }
+}

@@ -1,0 +1,85 @@
+//! `ff submit`.
+
+mod many;
+mod options;
+
+use anyhow::Result;
+use clap::{Args, ValueHint};
+use ff_core::{NewExecution, limits};
+
+use self::options::Occasion;
+pub use self::options::Template;
+use super::wait;
+use crate::{
+    context::Context,
+    input::{Payload, Source},
+};
+
+const EXAMPLES: &str = "\
+Examples:
+  ff submit refund '{\"order\": 42}' --lane billing --idempotency-key order-42
+  ff submit greet --raw 'plain text' --delay 90s
+  ff submit --file jobs.jsonl             lines such as {\"kind\": \"refund\", \"payload\": {\"order\": 42}}
+  ff submit refund --each orders.jsonl    lines such as {\"order\": 42}";
+
+/// Submit an execution, or a file of them, and print the ids
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Submit {
+    /// Which handler runs it
+    #[arg(required_unless_present = "file")]
+    kind: Option<String>,
+    #[command(flatten)]
+    payload: Payload,
+    /// Submit each line of a JSON Lines file, or of standard input with -
+    #[arg(long, short, value_hint = ValueHint::FilePath)]
+    #[arg(conflicts_with_all = ["kind", "each", "Payload", "Template", "Occasion"])]
+    file: Option<Source>,
+    /// Submit KIND once for each line of a file, with that line as the payload
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(conflicts_with_all = ["payload", "payload_file", "id", "idempotency_key", "unique_key", "debounce_key"])]
+    each: Option<Source>,
+    /// Its queue; with --file, that of lines which name none
+    #[arg(long, short, default_value = limits::DEFAULT_LANE)]
+    lane: String,
+    /// Wait for the end, and print results in place of ids
+    #[arg(long, short)]
+    wait: bool,
+    #[command(flatten)]
+    template: Template,
+    #[command(flatten)]
+    occasion: Occasion,
+}
+
+impl Submit {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let Self { kind, payload, file, each, lane, wait, template, occasion } = self;
+        let ids = if let Some(file) = file {
+            many::submit(context, &file, many::read_executions(&file, &lane)?, !wait).await?
+        } else {
+            let execution = template.apply(NewExecution::new(kind.unwrap_or_default()).lane(lane))?;
+            let raw = payload.is_raw();
+            let execution = if each.is_some() { execution } else { execution.payload(payload.read()?) };
+            let execution = occasion.apply(execution, context).await?;
+            execution.validate()?;
+            match each {
+                Some(file) => many::submit(context, &file, many::read_payloads(&file, &execution, raw)?, !wait).await?,
+                None => vec![submit_one(context, execution, wait).await?],
+            }
+        };
+        if wait { wait::print_outcomes(context, &ids, None).await } else { Ok(()) }
+    }
+}
+
+async fn submit_one(context: &Context, execution: NewExecution, wait: bool) -> Result<ff_core::ExecutionId> {
+    let (out, submitted) = (&context.out, context.client().await?.submit_detailed(execution).await?);
+    if !wait {
+        out.answer(&submitted, submitted.id);
+    }
+    if submitted.duplicate {
+        out.remark(format_args!("execution {} already has this id or key, so no new one was made", submitted.id));
+    } else if wait {
+        out.remark(format_args!("submitted {}", submitted.id));
+    }
+    Ok(submitted.id)
+}

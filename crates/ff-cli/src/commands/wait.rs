@@ -1,0 +1,119 @@
+//! `ff wait`.
+
+use std::io::{IsTerminal, stderr};
+
+use anyhow::{Error, Result};
+use clap::Args;
+use ff_backend_http::wire;
+use ff_core::{EngineError, Execution, ExecutionId, Failure, Outcome, Reason, State};
+use ff_sdk::Client;
+use futures_util::{StreamExt, stream};
+use tokio::time::{Instant, timeout_at};
+
+use crate::{
+    context::Context,
+    exit::{Exit, Failures},
+    input::time::Millis,
+};
+
+/// Those awaited together share their reads. Each holds its result until all before it are printed.
+const AWAITED_AT_ONCE: usize = 250;
+
+/// Wait for executions to end, and print their results
+///
+/// One result is printed exactly as it was stored. Several come in the order given, each ending in a newline. The exit
+/// code is 0 only if all completed.
+#[derive(Args)]
+pub struct Wait {
+    /// The executions
+    #[arg(value_name = "ID", required = true)]
+    ids: Vec<ExecutionId>,
+    #[command(flatten)]
+    patience: Patience,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct Patience {
+    /// Stop waiting after this long, with exit code 124; the work goes on
+    #[arg(long, value_name = "DURATION")]
+    timeout: Option<Millis>,
+}
+
+impl Patience {
+    pub fn deadline(self) -> Option<Instant> {
+        self.timeout.map(|timeout| Instant::now() + timeout.into())
+    }
+}
+
+/// What `waiting` comes to, or else how things stand at `deadline`.
+pub async fn until<T>(deadline: Option<Instant>, waiting: impl Future<Output = T>, now: impl Future<Output = T>) -> T {
+    let Some(deadline) = deadline else { return waiting.await };
+    match timeout_at(deadline, waiting).await {
+        Ok(ended) => ended,
+        Err(_) => now.await,
+    }
+}
+
+impl Wait {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        print_outcomes(context, &self.ids, self.patience.deadline()).await
+    }
+}
+
+pub async fn print_outcomes(context: &Context, ids: &[ExecutionId], deadline: Option<Instant>) -> Result<()> {
+    let (client, out, mut failures) = (context.client().await?, &context.out, Failures::default());
+    if let [id] = ids {
+        explain_a_long_wait(context, *id).await?;
+    }
+    let outcome = |id| until(deadline, client.outcome(id), present_outcome(client, id));
+    let mut outcomes = stream::iter(ids.iter().copied().map(outcome)).buffered(AWAITED_AT_ONCE);
+    while let Some(outcome) = outcomes.next().await {
+        if let Err(error) = outcome.map_err(Error::from).and_then(|outcome| print(context, outcome, ids.len() > 1)) {
+            failures.add(out, error);
+        }
+    }
+    failures.finish()
+}
+
+fn print(context: &Context, outcome: Outcome, as_line: bool) -> Result<()> {
+    let (out, verdict) = (&context.out, verdict(outcome.id, outcome.state, outcome.error.as_ref()));
+    if out.is_json() {
+        out.answer(&wire::Outcome::from(outcome), "");
+    } else if as_line && verdict.is_ok() {
+        let result = outcome.result.unwrap_or_default();
+        out.bytes(&[result.strip_suffix(b"\n").unwrap_or(&result), b"\n"].concat());
+    } else if let Some(result) = outcome.result {
+        out.value(&result);
+    }
+    verdict
+}
+
+/// An error unless the execution has completed.
+pub fn verdict(id: ExecutionId, state: State, failure: Option<&Failure>) -> Result<()> {
+    let why = failure.map(|failure| format!(": {}", failure.message)).unwrap_or_default();
+    match state {
+        State::Completed => Ok(()),
+        _ if state.is_final() => Err(Exit::Failed.because(format_args!("execution {id} ended as {state}{why}"))),
+        _ => Err(Exit::TimedOut.because(format_args!("timed out: execution {id} is still {state}"))),
+    }
+}
+
+async fn present_outcome(client: &Client, id: ExecutionId) -> ff_core::Result<Outcome> {
+    let outcome = client.backend().read_outcomes(&[id]).await?.pop().flatten();
+    outcome.ok_or_else(|| EngineError::not_found("execution", id))
+}
+
+/// Tells a person who would otherwise stare at a silent terminal.
+pub async fn explain_a_long_wait(context: &Context, id: ExecutionId) -> Result<()> {
+    if stderr().is_terminal() {
+        let Execution { lane, kind, reason, .. } = context.client().await?.describe(id).await?;
+        match reason {
+            Some(Reason::NoCapableWorker) => context.out.remark(format_args!(
+                "waiting for a worker that can run {kind:?} in the lane {lane:?}; `ff work` starts one"
+            )),
+            Some(Reason::Paused) => context.out.remark(format_args!("waiting for the lane {lane:?} to be resumed")),
+            _ => {}
+        }
+    }
+    Ok(())
+}
