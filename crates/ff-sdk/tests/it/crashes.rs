@@ -38,15 +38,17 @@ async fn under_fire<T>(
     }
 }
 
-/// Starts a worker process each time the last has died, until `done`, and says how many died. The store's clock is
-/// moved past the dead worker's leases.
-async fn restarting(store: &Store, done: impl Future) -> usize {
+/// Starts a worker process each time the last has died, until `done`, and says how many died. After each death the
+/// store's clock makes `jumps` of a minute: the first ends the leases, and a second the delay before their reclaim.
+async fn restarting(store: &Store, jumps: usize, done: impl Future) -> usize {
     let mut deaths = 0;
     let restart = async {
         loop {
             assert!(!store.spawn_worker().exit().await.success());
             deaths += 1;
-            store.client.advance_clock(minutes(1)).await.unwrap();
+            for _ in 0..jumps {
+                store.client.advance_clock(minutes(1)).await.unwrap();
+            }
         }
     };
     tokio::select! {
@@ -119,7 +121,7 @@ async fn a_kill_at_every_step_boundary_repeats_no_stored_step(store: Store) {
     store.worker_processes_run(store.worker().handle("work", work)).await;
 
     let id = store.submit(Submit::new("work")).await;
-    assert_eq!(restarting(&store, store.client.outcome(id)).await, 7);
+    assert_eq!(restarting(&store, 2, store.client.outcome(id)).await, 7);
     assert_eq!(store.client.result::<u32>(id).await.unwrap(), 6);
     let journal = store.journal();
     for n in 1..=3 {
@@ -137,7 +139,7 @@ async fn a_payload_that_aborts_its_worker_fails_alone(store: Store) {
     store.worker_processes_run(store.worker().lease(ms(300)).handle("work", work)).await;
 
     let ids = store.submit_many(9, |n| job("work", n == 4).max_reclaims(5)).await;
-    restarting(&store, join_all(ids.iter().map(|id| store.client.outcome(*id)))).await;
+    restarting(&store, 1, join_all(ids.iter().map(|id| store.client.outcome(*id)))).await;
     assert_eq!((store.failure(ids[4]).await.class, store.attempts(ids[4]).await), (FailureClass::CrashLoop, 6));
     for id in ids.iter().filter(|id| **id != ids[4]) {
         assert_eq!(store.state(*id).await, State::Completed);

@@ -13,6 +13,7 @@ use crate::support::*;
 
 on_every_store!(
     quickstart_prints_checksums_and_hashes_only_what_changed,
+    quickstart_finishes_what_a_killed_run_left,
     word_count_adds_up_text_files_and_names_the_others,
     approval_survives_its_worker,
     tenants_stop_at_the_budget_and_go_on_after_a_reset,
@@ -65,19 +66,23 @@ async fn quickstart_prints_checksums_and_hashes_only_what_changed(store: Store) 
     assert_eq!(all.iter().map(|execution| execution.attempts_started).collect::<Vec<_>>(), [1; 4]);
 }
 
-#[tokio::test]
-async fn quickstart_finishes_what_a_killed_run_left() {
-    let store = Store::new(Kind::Sqlite, "").await;
+async fn quickstart_finishes_what_a_killed_run_left(store: Store) {
     (0..600).for_each(|n| write(&store, format!("{n:03}"), "abc"));
+    // Without FF_URL it takes an SQLite file in the current folder.
+    let default_url =
+        store.url.starts_with("sqlite").then(|| format!("sqlite://{}/quickstart.db", store.dir().display()));
     let quickstart = || {
         let mut command = example("quickstart", &store);
-        command.env_remove("FF_URL").arg("in");
+        if default_url.is_some() {
+            command.env_remove("FF_URL");
+        }
+        command.arg("in");
         command
     };
-    let client = Client::connect(&format!("sqlite://{}/quickstart.db", store.dir().display())).await.unwrap();
+    let client = Client::connect(default_url.as_ref().unwrap_or(&store.url)).await.unwrap();
     let completed = async || executions(&client, ExecutionQuery::new().state(State::Completed)).await;
     let killed = Process(quickstart().stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-    patiently(until(async || !completed().await.is_empty())).await;
+    until(async || !completed().await.is_empty()).await;
     drop(killed);
     let before = completed().await;
 
