@@ -10,6 +10,7 @@ mod follow;
 mod keys;
 mod lane;
 mod list;
+mod moving;
 mod quota;
 mod schedule;
 mod show;
@@ -71,6 +72,9 @@ commands! {
     Ping(store::Ping),
     Migrate(store::Migrate),
     Retention(store::Retention),
+    Export(moving::Export),
+    Import(moving::Import),
+    Copy(moving::Copy),
     Token(keys::Token),
     RotateKey(keys::RotateKey),
     Completions(completions::Completions),
