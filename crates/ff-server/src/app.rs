@@ -13,6 +13,8 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use crate::{
     Config, api,
     claims::{Desk, LeasedLanes, Roster},
+    dashboard::{self, Activity},
+    event_log::EventLog,
     metrics::Metrics,
     web::Routes,
 };
@@ -21,6 +23,7 @@ use crate::{
 pub(crate) static ROUTES: LazyLock<Routes> = LazyLock::new(|| {
     let mut routes = Routes::default();
     api::add_to(&mut routes);
+    dashboard::add_to(&mut routes);
     routes
 });
 
@@ -35,7 +38,9 @@ pub(crate) struct App {
     /// What shutdown waits for.
     pub(crate) tasks: TaskTracker,
     pub(crate) desk: Arc<Desk>,
+    pub(crate) event_log: Arc<EventLog>,
     pub(crate) roster: Roster,
+    pub(crate) activity: Activity,
     pub(crate) leased_lanes: LeasedLanes,
     /// Bytes of request bodies that may still be held.
     pub(crate) body_room: Semaphore,
@@ -54,7 +59,9 @@ impl App {
         let semaphore = |permits: usize| Semaphore::new(permits.min(Semaphore::MAX_PERMITS));
         Self {
             desk: Desk::new(store.clone(), tasks.clone(), closing.clone()),
+            event_log: EventLog::new(store.clone()),
             roster: Roster::default(),
+            activity: Activity::default(),
             leased_lanes: LeasedLanes::default(),
             body_room: semaphore(config.max_body_bytes.saturating_mul(8)),
             streams: Arc::new(semaphore(config.max_streams)),

@@ -22,9 +22,13 @@ mod app;
 mod caller;
 mod claims;
 mod config;
+mod dashboard;
+mod event_log;
 mod listen;
 mod listings;
 mod metrics;
+#[cfg(feature = "otlp")]
+mod otlp;
 mod server;
 mod web;
 

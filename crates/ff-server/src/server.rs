@@ -43,6 +43,7 @@ impl Server {
         let app = self.0;
         tokio::select! {
             () = shutdown => {}
+            never = app.activity.record(&*app.store) => match never {},
             never = app.client.maintain(|pass| app.metrics.maintained(pass)), if app.config.maintenance => match never {},
         }
         app.closing.cancel();

@@ -1,14 +1,14 @@
 //! What a signal token lets a stranger do. Mail scanners fetch links, so only a POST decides anything.
 
-use axum::{
-    http::{StatusCode, header},
-    response::{Html, IntoResponse, Response},
-};
-use ff_backend_http::wire::{self, Problem};
-use ff_core::{EngineError, Result, codec::token};
+use axum::{http::header, response::Response};
+use ff_backend_http::wire;
+use ff_core::{EngineError, PageRequest, Result, codec::token};
 use serde_json::json;
 
-use crate::web::{Access, Body, Call, Input, Json, Operation, Output, Raw, Reply, Routes};
+use crate::{
+    dashboard::SignalPage,
+    web::{Access, Body, Call, Input, Json, Operation, Output, Raw, Reply, Routes},
+};
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -23,6 +23,8 @@ struct Sent(wire::NewSignal);
 struct Form {
     name: Option<String>,
     payload: Option<String>,
+    /// In place of `payload`: a string, even if it reads as JSON.
+    text: Option<String>,
     idempotency_key: Option<String>,
     source: Option<String>,
 }
@@ -38,7 +40,8 @@ impl Input for Sent {
             wire::parse_with(serde_urlencoded::Deserializer::new(url::form_urlencoded::parse(&call.body)))?;
         let filled = |field: Option<String>| field.filter(|text| !text.is_empty());
         let mut signal = wire::NewSignal::new();
-        signal.payload = filled(form.payload).as_deref().map(json_or_string).unwrap_or_default();
+        let payload = filled(form.payload).or(form.text.map(|text| json!(text).to_string()));
+        signal.payload = payload.as_deref().map(json_or_string).unwrap_or_default();
         (signal.name, signal.source) = (filled(form.name), filled(form.source));
         signal.idempotency_key = filled(form.idempotency_key);
         Ok(Self(signal))
@@ -57,7 +60,7 @@ fn json_or_string(text: &str) -> wire::Json {
 /// JSON for a program, and a page for a browser.
 enum Delivered {
     Json(wire::Delivery),
-    Page(Page),
+    Page(SignalPage),
 }
 
 impl Output for Delivered {
@@ -69,7 +72,7 @@ impl Output for Delivered {
     }
 
     fn document(operation: &mut Operation<'_>) {
-        Page::document(operation);
+        SignalPage::document(operation);
         Json::<wire::Delivery>::document(operation);
     }
 }
@@ -78,57 +81,25 @@ async fn deliver_signal(call: Call, Sent(signal): Sent) -> Reply<Delivered> {
     let delivery = call.store().deliver_signal(call.param("token"), signal.try_into()?).await;
     Ok(match delivery {
         delivery if !wants_page(&call) => Delivered::Json(delivery?.into()),
-        Ok(_) => Delivered::Page(Page::new(200, "Sent", "<p>Your answer has been recorded. You can close this page.")),
-        Err(error) => Delivered::Page(Page::refusal(error)),
+        Ok(delivery) => Delivered::Page(SignalPage::sent(delivery)),
+        Err(error) => Delivered::Page(SignalPage::refusal(error)),
     })
 }
 
-async fn confirm_signal(call: Call, _: Raw) -> Reply<Page> {
-    const FORM: &str = "<p>Nothing is decided until you confirm.<form method=post><button>Confirm</button></form>";
-    match token::parse(call.param("token")) {
-        Some(_) => Ok(Page::new(200, "Confirm", FORM)),
-        None if wants_page(&call) => Ok(Page::refusal(EngineError::invalid_token())),
-        None => Err(EngineError::invalid_token().into()),
-    }
+async fn confirm_signal(call: Call, _: Raw) -> Reply<SignalPage> {
+    let Some(unverified) = token::parse(call.param("token")) else {
+        let error = EngineError::invalid_token();
+        return if wants_page(&call) { Ok(SignalPage::refusal(error)) } else { Err(error.into()) };
+    };
+    // Anyone can make up a token, so the page names a waitpoint only if the store gave this very token out.
+    let (id, fingerprint) = (unverified.execution_id().into(), token::fingerprint(call.param("token")));
+    let open = call.store().list_pending_waitpoints(id, PageRequest::full(None)).await;
+    let waitpoint = open.into_iter().flat_map(|page| page.items).find(|open| open.fingerprint == fingerprint);
+    let mut query = url::form_urlencoded::parse(call.head.uri.query().unwrap_or_default().as_bytes());
+    let ask = query.find(|(name, _)| name == "ask").map(|(_, ask)| ask);
+    Ok(SignalPage::question(waitpoint.map(|waitpoint| waitpoint.key), ask.as_deref())?)
 }
 
 fn wants_page(call: &Call) -> bool {
     call.header(header::ACCEPT).is_some_and(|accept| accept.starts_with("text/html"))
-}
-
-struct Page(StatusCode, String);
-
-impl Page {
-    /// Fixed text only, so nothing needs escaping.
-    fn new(status: u16, title: &'static str, body: &'static str) -> Self {
-        let head = r#"<!doctype html><html lang=en><meta name=viewport content="width=device-width">"#;
-        let status = StatusCode::from_u16(status).unwrap_or_default();
-        Self(status, format!("{head}<title>{title}</title><h1>{title}</h1>{body}"))
-    }
-
-    fn refusal(error: EngineError) -> Self {
-        let problem = Problem::from(error);
-        let why = match problem.status {
-            403 => "<p>This link is not valid, or no longer is.",
-            409 => "<p>This has already been decided.",
-            _ if problem.retryable => "<p>The service cannot be reached. Try again in a moment.",
-            _ => "<p>The answer was not accepted.",
-        };
-        Self::new(problem.status, "Not sent", why)
-    }
-}
-
-impl Output for Page {
-    fn respond(self) -> Response {
-        let headers = [
-            (header::CONTENT_SECURITY_POLICY, "default-src 'none'; form-action 'self'; frame-ancestors 'none'"),
-            // The address is the secret. With `no-referrer`, browsers would post the form with `Origin: null`.
-            (header::REFERRER_POLICY, "same-origin"),
-        ];
-        (self.0, headers, Html(self.1)).into_response()
-    }
-
-    fn document(operation: &mut Operation<'_>) {
-        operation.response(200, "A page.", "text/html", json!({}));
-    }
 }

@@ -1,0 +1,169 @@
+//! The last hour's endings, for the charts. They are counted from the event log, so they cover every process on the
+//! store. While nobody looks, a server reads only a little of a busy log, and remembers which stretches it missed.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    convert::Infallible,
+    ops::Range,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use axum::response::Response;
+use ff_core::{Cursor, EngineBackend, Event, EventKind, Result, State, Timestamp, limits};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+use utoipa::ToSchema;
+
+use super::answer;
+use crate::web::{Call, Input, Query, Reply};
+
+const SLOT_MS: i64 = 5_000;
+const KEPT_MS: i64 = 3_600_000;
+const BARS: i64 = 60;
+const WATCHED_FOR: Duration = Duration::from_secs(30);
+const TICK: Duration = Duration::from_secs(1);
+/// Unwatched, the log is read on one tick of this many, and for this many pages at most.
+const UNWATCHED_TICKS: u64 = 5;
+const UNWATCHED_PAGES: usize = 5;
+const WATCHED_PAGES: usize = 2_000;
+
+#[derive(Default)]
+pub(crate) struct Activity(Mutex<Tallies>);
+
+#[derive(Default)]
+struct Tallies {
+    lanes: BTreeMap<String, VecDeque<Slot>>,
+    /// The stretches of store time whose events were all counted, in order.
+    counted: VecDeque<Range<i64>>,
+    /// Where the last stretch ends in the log; empty if it was abandoned.
+    cursor: Cursor,
+    watched_at: Option<Instant>,
+}
+
+struct Slot {
+    start: i64,
+    completed: u32,
+    failed: u32,
+}
+
+impl Activity {
+    fn tallies(&self) -> MutexGuard<'_, Tallies> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) async fn record(&self, store: &dyn EngineBackend) -> Infallible {
+        let mut tick = 0;
+        loop {
+            let watched = self.tallies().watched_at.is_some_and(|at| at.elapsed() < WATCHED_FOR);
+            if (watched || tick % UNWATCHED_TICKS == 0)
+                && let Err(error) = self.catch_up(store, if watched { WATCHED_PAGES } else { UNWATCHED_PAGES }).await
+            {
+                tracing::debug!(%error, "cannot count events for the dashboard");
+                if !error.is_retryable() {
+                    self.tallies().cursor = Cursor::default();
+                }
+            }
+            tick += 1;
+            tokio::time::sleep(TICK).await;
+        }
+    }
+
+    /// Counts up to the present, or starts a new stretch there if that is more than `pages` away.
+    async fn catch_up(&self, store: &dyn EngineBackend, pages: usize) -> Result<()> {
+        let mut cursor = self.tallies().cursor.clone();
+        if cursor != Cursor::default() {
+            let now = store.now().await?;
+            for _ in 0..pages {
+                let page = store.read_events(&cursor, limits::PAGE as u32).await?;
+                let reached = page.events.last().map_or(now, |last| last.at.min(now));
+                cursor = page.cursor;
+                self.tallies().count(&page.events, &cursor, reached);
+                if reached == now {
+                    return Ok(());
+                }
+            }
+        }
+        let (present, now) = (store.read_events(&Cursor::default(), 1).await?, store.now().await?.as_millis());
+        let mut tallies = self.tallies();
+        tallies.cursor = present.cursor;
+        tallies.counted.push_back(now..now);
+        Ok(())
+    }
+}
+
+impl Tallies {
+    fn count(&mut self, events: &[Event], cursor: &Cursor, reached: Timestamp) {
+        for event in events.iter().filter(|event| event.kind == EventKind::Completion) {
+            let (slots, at) = (self.lanes.entry(event.lane.clone()).or_default(), event.at.as_millis());
+            // Commit order is nearly time order. A straggler counts in the latest slot.
+            if slots.back().is_none_or(|slot| at >= slot.start + SLOT_MS) {
+                slots.push_back(Slot { start: at - at % SLOT_MS, completed: 0, failed: 0 });
+            }
+            match (slots.back_mut(), event.state) {
+                (Some(slot), State::Completed) => slot.completed += 1,
+                (Some(slot), State::Failed | State::Expired) => slot.failed += 1,
+                _ => {}
+            }
+        }
+        self.cursor = cursor.clone();
+        if let Some(stretch) = self.counted.back_mut() {
+            stretch.end = stretch.end.max(reached.as_millis());
+        }
+        let oldest = reached.as_millis() - KEPT_MS;
+        self.counted.retain(|stretch| stretch.end >= oldest);
+        self.lanes.retain(|_, slots| {
+            slots.drain(..slots.partition_point(|slot| slot.start < oldest));
+            !slots.is_empty()
+        });
+    }
+
+    fn counted_ms(&self, within: Range<i64>) -> i64 {
+        self.counted.iter().map(|stretch| (stretch.end.min(within.end) - stretch.start.max(within.start)).max(0)).sum()
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Window {
+    /// A multiple of 5, up to 60.
+    minutes: u8,
+}
+
+#[derive(Serialize)]
+struct Chart<'a> {
+    start: Timestamp,
+    bar_ms: i64,
+    /// How much of each bar's time was counted.
+    counted_ms: Vec<i64>,
+    completed: Vec<u64>,
+    failed: Vec<u64>,
+    /// Completions again, by lane.
+    lanes: BTreeMap<&'a str, Vec<u64>>,
+}
+
+pub(super) async fn read(mut call: Call) -> Reply<Response> {
+    let Query(Window { minutes }) = Query::read(&mut call)?;
+    let bar_ms = (i64::from(minutes) * 60_000).min(KEPT_MS) / BARS;
+    let bar_ms = (bar_ms - bar_ms % SLOT_MS).max(SLOT_MS);
+    let start = (call.store().now().await?.as_millis() / bar_ms + 1 - BARS) * bar_ms;
+
+    let mut tallies = call.app.activity.tallies();
+    tallies.watched_at = Some(Instant::now());
+    let counted_ms =
+        (0..BARS).map(|bar| tallies.counted_ms(start + bar * bar_ms..start + (bar + 1) * bar_ms)).collect();
+    let zeros = || vec![0; BARS as usize];
+    let (mut completed, mut failed, mut lanes) = (zeros(), zeros(), BTreeMap::new());
+    for (lane, slots) in tallies.lanes.iter().filter(|(lane, _)| call.permit.reaches(lane)) {
+        let mut own = zeros();
+        for slot in slots.iter().filter(|slot| (start..start + BARS * bar_ms).contains(&slot.start)) {
+            let bar = ((slot.start - start) / bar_ms) as usize;
+            own[bar] += u64::from(slot.completed);
+            completed[bar] += u64::from(slot.completed);
+            failed[bar] += u64::from(slot.failed);
+        }
+        if lanes.len() < limits::PAGE {
+            lanes.insert(lane.as_str(), own);
+        }
+    }
+    answer(Chart { start: Timestamp::from_millis(start), bar_ms, counted_ms, completed, failed, lanes })
+}
