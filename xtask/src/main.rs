@@ -3,6 +3,7 @@
 mod dist;
 mod process;
 mod services;
+mod test;
 
 use std::env;
 use std::process::{Command, ExitCode};
@@ -10,12 +11,12 @@ use std::process::{Command, ExitCode};
 use anyhow::{Result, bail, ensure};
 
 use crate::process::{Interrupted, build_release, cargo, run};
-use crate::services::Services;
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
   test [CARGO ARGS] [FILTER] [-- TEST ARGS]   run the tests, with throwaway Postgres and Valkey servers
+  test --full[=PART,PART]                     also the slow ones: failover, sentinel, pgbouncer, postgres-18, redis-7.0
   services                                    keep those servers up until Ctrl-C, and print their variables
   golden                                      write missing golden blobs; refuse to change existing ones
   migrate [ARGS]                              run `ff migrate` on FF_URL or --url
@@ -41,7 +42,7 @@ fn dispatch(args: &[String]) -> Result<()> {
         Ok(())
     };
     match command.as_str() {
-        "test" => test(args),
+        "test" => test::test(args),
         "services" => no_arguments().and_then(|()| services::serve()),
         "golden" => no_arguments().and_then(|()| golden()),
         "migrate" => run(cargo(&["run", "--quiet", "--package", "ff-cli", "--", "migrate"]).args(args)),
@@ -53,22 +54,6 @@ fn dispatch(args: &[String]) -> Result<()> {
         }
         other => bail!("unknown command {other:?}\n{USAGE}"),
     }
-}
-
-fn test(args: &[String]) -> Result<()> {
-    let split = args.iter().position(|arg| arg == "--").unwrap_or(args.len());
-    let (cargo_args, test_args) = (&args[..split], args.get(split + 1..).unwrap_or_default());
-    let picks_packages =
-        cargo_args.iter().any(|arg| ["-p", "--package", "--workspace"].iter().any(|f| arg.starts_with(f)));
-    let picks_ignored = test_args.iter().any(|arg| arg == "--ignored" || arg == "--include-ignored");
-    let services = Services::start()?;
-    run(cargo(&["test"])
-        .args((!picks_packages).then_some("--workspace"))
-        .args(cargo_args)
-        .arg("--")
-        .args((!picks_ignored).then_some("--include-ignored"))
-        .args(test_args)
-        .envs(services.variables()))
 }
 
 fn golden() -> Result<()> {

@@ -9,6 +9,8 @@ mod runner;
 mod seeds;
 mod store;
 mod suite;
+#[doc(hidden)]
+pub mod traffic;
 
 pub use async_trait::async_trait;
 pub use harness::{Connection, Harness};

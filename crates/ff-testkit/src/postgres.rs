@@ -13,19 +13,35 @@ use crate::{Options, binaries, output_of};
 /// Postgres refuses to run as root, so root runs it as this user and group.
 const NOBODY: u32 = 65_534;
 
+/// Gives `dir` to the user that runs servers.
+pub(crate) fn hand_over(dir: &Path) -> io::Result<()> {
+    if Uid::effective().is_root() { chown(dir, Some(NOBODY), Some(NOBODY)) } else { Ok(()) }
+}
+
+/// The folder of Postgres's programs. If their user cannot reach it, that of a copy under `dir`.
+fn programs(dir: &Path, options: &Options) -> io::Result<PathBuf> {
+    let mut install = binaries::postgres(options.program.clone())?;
+    hand_over(dir)?;
+    if Uid::effective().is_root() && !open_to_all(&install.root) {
+        let copy = dir.join("install");
+        output_of(Command::new("cp").arg("-R").arg(&install.root).arg(&copy))?;
+        output_of(Command::new("chmod").args(["-R", "a+rX"]).arg(&copy))?;
+        install.root = copy;
+    }
+    Ok(install.root.join(install.bin))
+}
+
+/// Like [`initialise`], as a standby of the server on `primary_port`.
+pub(crate) fn copy_from(dir: &Path, primary_port: u16, options: &Options) -> io::Result<PathBuf> {
+    let bin = programs(dir, options)?;
+    let mut backup = unprivileged(&bin.join("pg_basebackup"), dir);
+    backup.args(["--pgdata=data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync"]);
+    output_of(log_in(&mut backup, primary_port, options)).map(|_| bin)
+}
+
 /// Creates a cluster under `dir`, and returns the folder of the programs that run it.
 pub(crate) fn initialise(dir: &Path, options: &Options) -> io::Result<PathBuf> {
-    let mut install = binaries::postgres()?;
-    if Uid::effective().is_root() {
-        chown(dir, Some(NOBODY), Some(NOBODY))?;
-        if !open_to_all(&install.root) {
-            let copy = dir.join("install");
-            output_of(Command::new("cp").arg("-R").arg(&install.root).arg(&copy))?;
-            output_of(Command::new("chmod").args(["-R", "a+rX"]).arg(&copy))?;
-            install.root = copy;
-        }
-    }
-    let bin = install.root.join(install.bin);
+    let bin = programs(dir, options)?;
     let mut initdb = unprivileged(&bin.join("initdb"), dir);
     initdb.args(["--pgdata=data", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"]);
     match &options.password {
@@ -51,10 +67,13 @@ pub(crate) fn server(bin: &Path, dir: &Path, port: u16, options: &Options) -> Co
 
 pub(crate) fn query(bin: &Path, port: u16, options: &Options, statements: &[&str]) -> io::Result<String> {
     let mut psql = Command::new(bin.join("psql"));
-    psql.args(["-XAtqw", "-v", "ON_ERROR_STOP=1", "-h", "127.0.0.1", "-U", "postgres", "-d", "postgres"]);
-    psql.args(["-p", &port.to_string()]).env("PGSSLMODE", "disable");
-    psql.envs(options.password.iter().map(|password| ("PGPASSWORD", password)));
-    output_of(psql.args(statements.iter().flat_map(|statement| ["-c", statement])))
+    psql.args(["-XAtq", "-v", "ON_ERROR_STOP=1", "-d", "postgres"]);
+    output_of(log_in(&mut psql, port, options).args(statements.iter().flat_map(|statement| ["-c", statement])))
+}
+
+fn log_in<'c>(client: &'c mut Command, port: u16, options: &Options) -> &'c mut Command {
+    client.args(["-w", "-h", "127.0.0.1", "-U", "postgres", "-p", &port.to_string()]).env("PGSSLMODE", "disable");
+    client.envs(options.password.iter().map(|password| ("PGPASSWORD", password)))
 }
 
 /// Whether every user can reach `dir`.
@@ -62,7 +81,7 @@ pub(crate) fn open_to_all(dir: &Path) -> bool {
     dir.ancestors().all(|dir| dir.metadata().is_ok_and(|meta| meta.permissions().mode() & 0o001 != 0))
 }
 
-fn unprivileged(program: &Path, dir: &Path) -> Command {
+pub(crate) fn unprivileged(program: &Path, dir: &Path) -> Command {
     let mut command = Command::new(program);
     command.current_dir(dir).env("LC_ALL", "C");
     if Uid::effective().is_root() {

@@ -2,10 +2,11 @@
 
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
+
+use crate::loopback_address;
 
 /// Which way bytes travel through a [`Proxy`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,8 +54,7 @@ struct Link {
 impl Proxy {
     /// Starts relaying to the server in `url`, whose host must be `127.0.0.1` or `localhost`, with a port.
     pub fn start(url: &str) -> io::Result<Self> {
-        let (address, upstream) = loopback_address(url)
-            .ok_or_else(|| io::Error::other("the proxy relays only to 127.0.0.1:PORT or localhost:PORT"))?;
+        let (address, upstream) = loopback_address(url)?;
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         let port = listener.local_addr()?.port();
         let mut url = url.to_owned();
@@ -225,15 +225,6 @@ fn connect(client: TcpStream, upstream: u16, shared: &Arc<Mutex<State>>) -> io::
         });
     }
     Ok(())
-}
-
-/// Where `host:port` stands in the URL, and the port.
-fn loopback_address(url: &str) -> Option<(Range<usize>, u16)> {
-    let start = url.find("://")? + 3;
-    let end = url[start..].find(['/', '?']).map_or(url.len(), |len| start + len);
-    let start = url[start..end].rfind('@').map_or(start, |at| start + at + 1);
-    let (host, port) = url[start..end].split_once(':')?;
-    matches!(host, "127.0.0.1" | "localhost").then_some((start..end, port.parse().ok()?))
 }
 
 fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {

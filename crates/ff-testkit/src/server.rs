@@ -12,21 +12,24 @@ use tempfile::TempDir;
 
 #[cfg(feature = "tls")]
 use crate::tls::TlsFront;
-use crate::{Options, free_port, postgres, valkey};
+use crate::{Options, PATIENCE, free_port, pgbouncer, postgres, resp, valkey, wait_until};
 
-const START_TIMEOUT: Duration = Duration::from_secs(120);
+/// What Postgres and Valkey, a standby, a Sentinel and PgBouncer log once they are ready.
+const READY: [&str; 4] =
+    ["eady to accept connections", "ready to accept read-only connections", "Sentinel ID is", "process up: PgBouncer"];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Store {
     Postgres,
+    PgBouncer,
     Valkey,
 }
 
-/// A Postgres or Valkey server on a free loopback port. Dropping it ends the process and removes its files.
+/// A Postgres, PgBouncer or Valkey server on a free loopback port. Dropping it ends the process and removes its files.
 pub struct Server {
     store: Store,
     options: Options,
-    /// Postgres's folder of programs, or Valkey's one program.
+    /// Postgres's folder of programs, or another server's one program.
     install: PathBuf,
     store_port: u16,
     process: Option<Child>,
@@ -38,28 +41,83 @@ pub struct Server {
 impl Server {
     /// Starts Postgres, with a superuser and a database both named `postgres`.
     pub fn postgres(options: Options) -> io::Result<Self> {
-        Self::create(Store::Postgres, options)
+        Self::create(Store::Postgres, &options, |dir, _| postgres::initialise(dir, &options))
     }
 
     /// Starts Valkey, with an append-only file synced every second.
     pub fn valkey(options: Options) -> io::Result<Self> {
-        Self::create(Store::Valkey, options)
+        Self::create(Store::Valkey, &options, |dir, port| valkey::initialise(dir, port, &options))
     }
 
-    fn create(store: Store, options: Options) -> io::Result<Self> {
-        let parent = Some(env::temp_dir()).filter(|dir| postgres::open_to_all(dir)).unwrap_or_else(|| "/tmp".into());
+    /// Starts PgBouncer in transaction mode before this Postgres server. Settings are lines of `pgbouncer.ini`.
+    pub fn pgbouncer(&self, mut options: Options) -> io::Result<Self> {
+        options.password.clone_from(&self.options.password);
+        Self::create(Store::PgBouncer, &options, |dir, port| {
+            pgbouncer::initialise(dir, port, self.store_port, &options)
+        })
+    }
+
+    /// Starts an asynchronous replica or standby of this server, and waits until it has caught up.
+    pub fn replica(&self, options: Options) -> io::Result<Self> {
+        self.replica_through(self.store_port, options)
+    }
+
+    /// Like [`replica`](Self::replica), reaching this server on another port, such as a [`Proxy`](crate::Proxy)'s.
+    pub fn replica_through(&self, port: u16, mut options: Options) -> io::Result<Self> {
+        options.password.clone_from(&self.options.password);
+        options.program.clone_from(&self.options.program);
+        let replica = if self.store == Store::Valkey {
+            self.query(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"])?;
+            Self::valkey(options.replicating().setting("replicaof", format!("127.0.0.1 {port}")))?
+        } else {
+            Self::create(Store::Postgres, &options, |dir, _| postgres::copy_from(dir, port, &options))?
+        };
+        replica.wait_until_replicating().map(|()| replica)
+    }
+
+    /// Makes this Postgres server wait for a standby at every commit. It must have one.
+    pub fn require_standby(&self) -> io::Result<()> {
+        self.query(&["ALTER SYSTEM SET synchronous_standby_names = '*'", "SELECT pg_reload_conf()"])?;
+        let states = || self.query(&["SELECT sync_state FROM pg_stat_replication"]);
+        wait_until("the standby is synchronous", || Ok(states()?.lines().any(|state| state == "sync")))
+    }
+
+    /// Turns this replica or standby into a primary.
+    pub fn promote(&self) -> io::Result<()> {
+        self.query(if self.store == Store::Valkey { &["REPLICAOF", "NO", "ONE"] } else { &["SELECT pg_promote()"] })
+            .map(drop)
+    }
+
+    /// Waits until this replica or standby follows its primary.
+    pub fn wait_until_replicating(&self) -> io::Result<()> {
+        wait_until("the replica has caught up", || match self.store {
+            Store::Valkey => Ok(self.query(&["INFO", "replication"])?.contains("master_link_status:up")),
+            _ => Ok(self.query(&["SELECT status FROM pg_stat_wal_receiver"])? == "streaming"),
+        })
+    }
+
+    /// `initialise` fills the server's folder, given that and its port, and returns what to run.
+    fn create(
+        store: Store,
+        options: &Options,
+        initialise: impl Fn(&Path, u16) -> io::Result<PathBuf>,
+    ) -> io::Result<Self> {
+        let usual = || Some(env::temp_dir()).filter(|dir| postgres::open_to_all(dir)).unwrap_or_else(|| "/tmp".into());
+        let parent = options.parent.clone().unwrap_or_else(usual);
         let mut tries_left = 3;
         loop {
             let dir = tempfile::Builder::new().prefix("ff-store-").tempdir_in(&parent)?;
             let store_port = free_port()?;
-            let install = match store {
-                Store::Postgres => postgres::initialise(dir.path(), &options)?,
-                Store::Valkey => valkey::initialise(dir.path(), store_port, &options)?,
-            };
+            let install = initialise(dir.path(), store_port)?;
             let mut server = Self {
                 #[cfg(feature = "tls")]
                 front: match options.tls {
-                    true => Some(TlsFront::start(dir.path(), store_port, store == Store::Postgres)?),
+                    true => Some(TlsFront::start(
+                        dir.path(),
+                        store_port,
+                        store != Store::Valkey,
+                        options.client_certificates,
+                    )?),
                     false => None,
                 },
                 store,
@@ -85,7 +143,7 @@ impl Server {
         let password = self.options.password.as_ref().map(escaped);
         let (port, tls) = (self.port(), self.port() != self.store_port);
         match self.store {
-            Store::Postgres => {
+            Store::Postgres | Store::PgBouncer => {
                 let password = password.map(|password| format!(":{password}")).unwrap_or_default();
                 let authority = self.ca_file().display().to_string();
                 let query = if tls { format!("?sslmode=verify-full&sslrootcert={authority}") } else { String::new() };
@@ -107,6 +165,11 @@ impl Server {
         self.store_port
     }
 
+    /// `127.0.0.1` and the [`port`](Self::port), as URL options name servers.
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port())
+    }
+
     /// The PEM file of the authority that signed the server's certificate. It exists only with TLS.
     pub fn ca_file(&self) -> PathBuf {
         self.dir().join("ca.pem")
@@ -121,7 +184,8 @@ impl Server {
     pub fn query(&self, input: &[&str]) -> io::Result<String> {
         match self.store {
             Store::Postgres => postgres::query(&self.install, self.store_port, &self.options, input),
-            Store::Valkey => valkey::query(self.store_port, &self.options, input),
+            Store::PgBouncer => Err(io::Error::other("query the Postgres server behind PgBouncer")),
+            Store::Valkey => resp::query(self.store_port, self.options.password.as_deref(), input).map(resp::text),
         }
     }
 
@@ -147,6 +211,7 @@ impl Server {
         self.stop()?;
         let mut command = match self.store {
             Store::Postgres => postgres::server(&self.install, self.dir(), self.store_port, &self.options),
+            Store::PgBouncer => pgbouncer::server(&self.install, self.dir()),
             Store::Valkey => valkey::server(&self.install, self.dir(), &self.options),
         };
         let log_path = self.dir().join("server.log");
@@ -158,12 +223,12 @@ impl Server {
         loop {
             let exited = process.try_wait()?.is_some();
             let log = String::from_utf8_lossy(&fs::read(&log_path)?).into_owned();
-            if exited || started.elapsed() > START_TIMEOUT {
+            if exited || started.elapsed() > PATIENCE {
                 process.kill()?;
                 process.wait()?;
                 return Err(io::Error::other(format!("the server did not start; its log says:\n{log}")));
             }
-            if ["eady to accept connections", "Sentinel ID is"].iter().any(|line| log.contains(line)) {
+            if READY.iter().any(|line| log.contains(line)) {
                 self.process = Some(process);
                 return Ok(());
             }

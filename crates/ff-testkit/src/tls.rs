@@ -6,9 +6,10 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{RootCertStore, ServerConfig};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, copy_bidirectional};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::{Builder, Runtime};
@@ -21,7 +22,8 @@ const POSTGRES_TLS_REQUEST: u64 = 8 << 32 | 80_877_103;
 
 const EXTENSIONS: &str = "[req]\ndistinguished_name = name\n[name]\n\
     [ca]\nbasicConstraints = critical,CA:TRUE\nkeyUsage = keyCertSign\n\
-    [server]\nsubjectAltName = DNS:localhost,IP:127.0.0.1\nextendedKeyUsage = serverAuth\n";
+    [server]\nsubjectAltName = DNS:localhost,IP:127.0.0.1\nextendedKeyUsage = serverAuth\n\
+    [client]\nextendedKeyUsage = clientAuth\n";
 
 pub(crate) struct TlsFront {
     pub(crate) port: u16,
@@ -29,8 +31,8 @@ pub(crate) struct TlsFront {
 }
 
 impl TlsFront {
-    pub(crate) fn start(dir: &Path, store_port: u16, is_postgres: bool) -> io::Result<Self> {
-        let acceptor = TlsAcceptor::from(Arc::new(issue_certificate(dir)?));
+    pub(crate) fn start(dir: &Path, store_port: u16, is_postgres: bool, checks_clients: bool) -> io::Result<Self> {
+        let acceptor = TlsAcceptor::from(Arc::new(issue_certificates(dir, checks_clients)?));
         let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         listener.set_nonblocking(true)?;
         let port = listener.local_addr()?.port();
@@ -71,24 +73,33 @@ async fn relay(mut client: TcpStream, acceptor: TlsAcceptor, store_port: u16, is
     copy_bidirectional(&mut client, &mut store).await.map(drop)
 }
 
-/// Writes `ca.pem`, and the `server.pem` and `server.key` that it vouches for.
+/// Writes `ca.pem`, and the `.pem` and `.key` files of the `server` and `client` that it vouches for.
 #[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
-fn issue_certificate(dir: &Path) -> io::Result<ServerConfig> {
+fn issue_certificates(dir: &Path, checks_clients: bool) -> io::Result<ServerConfig> {
     std::fs::write(dir.join("openssl.cnf"), EXTENSIONS)?;
+    let openssl = |line: String| output_of(Command::new("openssl").current_dir(dir).args(line.split(' ')));
     let new_key = "req -config openssl.cnf -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256";
-    for arguments in [
-        format!("{new_key} -x509 -days 30 -extensions ca -subj /CN=test-authority -keyout ca.key -out ca.pem"),
-        format!("{new_key} -subj /CN=localhost -keyout server.key -out server.csr"),
-        "x509 -req -in server.csr -CA ca.pem -CAkey ca.key -set_serial 2 -days 30 -sha256 \
-         -extfile openssl.cnf -extensions server -out server.pem"
-            .to_owned(),
-    ] {
-        output_of(Command::new("openssl").current_dir(dir).args(arguments.split(' ')))?;
+    openssl(format!("{new_key} -x509 -days 30 -extensions ca -subj /CN=test-authority -keyout ca.key -out ca.pem"))?;
+    for (serial, side) in [(2, "server"), (3, "client")] {
+        openssl(format!("{new_key} -subj /CN=localhost -keyout {side}.key -out {side}.csr"))?;
+        openssl(format!(
+            "x509 -req -in {side}.csr -CA ca.pem -CAkey ca.key -set_serial {serial} -days 30 -sha256 \
+             -extfile openssl.cnf -extensions {side} -out {side}.pem"
+        ))?;
     }
-    let certificate = CertificateDer::from_pem_file(dir.join("server.pem")).map_err(io::Error::other)?;
+    let certificate = |file| CertificateDer::from_pem_file(dir.join(file)).map_err(io::Error::other);
     let key = PrivateKeyDer::from_pem_file(dir.join("server.key")).map_err(io::Error::other)?;
-    ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let mut clients = WebPkiClientVerifier::no_client_auth();
+    if checks_clients {
+        let mut roots = RootCertStore::empty();
+        roots.add(certificate("ca.pem")?).map_err(io::Error::other)?;
+        let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
+        clients = verifier.build().map_err(io::Error::other)?;
+    }
+    let chain = vec![certificate("server.pem")?];
+    ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
-        .and_then(|builder| builder.with_no_client_auth().with_single_cert(vec![certificate], key))
+        .and_then(|builder| builder.with_client_cert_verifier(clients).with_single_cert(chain, key))
         .map_err(io::Error::other)
 }

@@ -2,6 +2,7 @@
 
 mod conformance;
 mod fixture;
+mod full_only;
 mod connecting;
 mod migrations;
 mod outages;
