@@ -8,7 +8,7 @@ use ff_core::{
     all_pages, limits,
 };
 use prometheus_client::{
-    encoding::text,
+    encoding::{prometheus_text, text},
     metrics::{
         counter::Counter,
         family::Family,
@@ -186,7 +186,7 @@ impl Metrics {
     }
 
     /// The metrics as text. The server's own are there even while the store is not.
-    pub(crate) async fn scrape(&self, app: &App) -> String {
+    pub(crate) async fn scrape(&self, app: &App, as_open_metrics: bool) -> String {
         let mut present = Registry::with_prefix("ff");
         let read = tokio::time::timeout(STORE_PATIENCE, self.read_lanes(&*app.store, &mut present)).await;
         let up = matches!(read, Ok(Ok(())));
@@ -197,7 +197,11 @@ impl Metrics {
             ConstGauge::new(app.open_streams() as i64),
         );
         let mut out = String::new();
-        let written = text::encode_registry(&mut out, &present).and_then(|()| text::encode(&mut out, &self.registry));
+        let written = if as_open_metrics {
+            text::encode_registry(&mut out, &present).and_then(|()| text::encode(&mut out, &self.registry))
+        } else {
+            [&present, &self.registry].into_iter().try_for_each(|part| prometheus_text::encode(&mut out, part))
+        };
         written.expect("writing to a string cannot fail");
         out
     }

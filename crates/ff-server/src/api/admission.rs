@@ -20,8 +20,8 @@ pub(super) fn add_to(routes: &mut Routes) {
     routes.add("POST /v1/tasks/reservations", Access::WORK, "Hold part of its budget before spending", reserve_budget);
 }
 
-async fn list_quotas(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<QuotaStatus>>> {
-    Ok(Json(call.store().list_quotas(paging.page()).await?))
+async fn list_quotas(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<QuotaStatus>> {
+    Ok(call.store().list_quotas(paging.page()).await?)
 }
 
 async fn read_quota(call: Call, (): ()) -> Reply<Json<QuotaStatus>> {
@@ -34,8 +34,8 @@ async fn put_quota(call: Call, Body(limits): Body<wire::QuotaLimits>) -> Reply<J
     read_quota(call, ()).await
 }
 
-async fn list_budgets(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<BudgetStatus>>> {
-    Ok(Json(call.store().list_budgets(paging.page()).await?))
+async fn list_budgets(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<BudgetStatus>> {
+    Ok(call.store().list_budgets(paging.page()).await?)
 }
 
 async fn read_budget(call: Call, (): ()) -> Reply<Json<BudgetStatus>> {

@@ -76,7 +76,7 @@ impl Output for MetricsText {
 
 async fn read_metrics(call: Call, _: Raw) -> Reply<MetricsText> {
     let as_open_metrics = call.header(header::ACCEPT).is_some_and(|accept| accept.contains("openmetrics"));
-    Ok(MetricsText { text: call.app.metrics.scrape(&call.app).await, as_open_metrics })
+    Ok(MetricsText { text: call.app.metrics.scrape(&call.app, as_open_metrics).await, as_open_metrics })
 }
 
 async fn read_openapi(_: Call) -> Reply<Response> {
@@ -117,9 +117,9 @@ async fn seed_signing_key(call: Call, Body(key): Body<wire::NewSigningKey>) -> R
     Ok(Json(call.store().seed_waitpoint_hmac_secret(key.into()).await?))
 }
 
-async fn rotate_signing_key(call: Call, Body(body): Body<wire::Rotation>) -> Reply<Json<Items<Rotated>>> {
+async fn rotate_signing_key(call: Call, Body(body): Body<wire::Rotation>) -> Reply<Items<Rotated>> {
     let key = body.key.map_or_else(SigningKey::generate, |key| Ok::<_, EngineError>(key.into()))?;
-    Ok(Json(call.store().rotate_waitpoint_hmac_secret_all(key, body.grace_ms).await?.into_iter().collect()))
+    Ok(call.store().rotate_waitpoint_hmac_secret_all(key, body.grace_ms).await?.into_iter().collect())
 }
 
 async fn read_checkpoint(call: Call, Query(named): Query<wire::Named>) -> Reply<Json<wire::Checkpoint>> {

@@ -1,11 +1,11 @@
 //! The event log, its feeds, and wake-ups for clients that wait by themselves.
 
-use std::{future::ready, time::Duration};
+use std::time::Duration;
 
 use axum::response::sse;
 use ff_backend_http::wire;
-use ff_core::{EngineError, Event, EventPage, Feed, Hint, HintSet, Subscription, limits};
-use futures_util::{StreamExt, TryStreamExt};
+use ff_core::{EngineError, Event, EventPage, Feed, Hint, HintSet, TagFilter, limits};
+use futures_util::StreamExt;
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
 
 use crate::{
@@ -38,19 +38,23 @@ async fn read_events(call: Call, Query(range): Query<wire::EventRange>) -> Reply
 }
 
 async fn follow_feed(call: Call, Query(query): Query<wire::FeedQuery>) -> Reply<Events<Event>> {
-    let unknown = |_| EngineError::not_found("feed", "of that name (leases, completions, signals, tags, all)");
+    let unknown =
+        |_| EngineError::NotFound { detail: "the feeds are leases, completions, signals, tags and all".into() };
     let feed: Option<Feed> =
         Some(call.param("feed")).filter(|feed| *feed != "all").map(str::parse).transpose().map_err(unknown)?;
-    let mut subscription = Subscription::new().cursor(query.cursor);
-    subscription.tag = query.tag.as_deref().map(str::parse).transpose()?;
-    if let Some(last) = call.header("last-event-id").filter(|last| !last.is_empty()) {
-        subscription.cursor = last.parse()?;
+    let tag: Option<TagFilter> = query.tag.as_deref().map(str::parse).transpose()?;
+    if let Some(tag) = &tag {
+        limits::check_name("tag key", &tag.key).and_then(|()| limits::check_text("tag value", &tag.value))?;
     }
-    let (permit, events) = (call.permit.clone(), call.app.client.subscribe(feed, subscription).await?);
-    let as_sse = |event: Event| {
-        sse::Event::default().id(event.cursor.to_string()).data(serde_json::to_string(&event).unwrap_or_default())
+    let last_seen = call.header("last-event-id").filter(|last| !last.is_empty());
+    let (cursor, permit) = (last_seen.map_or(Ok(query.cursor), str::parse)?, call.permit.clone());
+    let pick = move |event: &Event| {
+        let wanted = (feed.is_none() || event.kind.feed() == feed) && tag.as_ref().is_none_or(|tag| event.has_tag(tag));
+        (wanted && permit.reaches(&event.lane)).then(|| {
+            sse::Event::default().id(event.cursor.to_string()).data(serde_json::to_string(event).unwrap_or_default())
+        })
     };
-    Ok(Events::new(&call, events.try_filter(move |event| ready(permit.reaches(&event.lane))).map_ok(as_sse).boxed())?)
+    Ok(Events::new(&call, call.app.event_log.follow(&cursor, pick).await?)?)
 }
 
 async fn follow_hints(call: Call, (): ()) -> Reply<Events<String>> {

@@ -32,13 +32,13 @@ async fn submit(call: Call, Body(body): Body<wire::NewExecution>) -> Reply<Creat
     Ok(Created { duplicate: submitted.duplicate, body: submitted })
 }
 
-async fn submit_batch(call: Call, Body(body): Body<wire::NewBatch>) -> Reply<Json<Items<Submitted>>> {
+async fn submit_batch(call: Call, Body(body): Body<wire::NewBatch>) -> Reply<Items<Submitted>> {
     let mut batch = Vec::<NewExecution>::try_from(body)?;
     call.check_lanes(batch.iter().map(|execution| &execution.lane))?;
     batch.iter_mut().for_each(|execution| inherit_trace(&call, execution));
     let submitted = call.store().create_executions(batch).await?;
     call.app.metrics.submitted(submitted.iter().filter(|item| !item.duplicate).count());
-    Ok(Json(submitted.into_iter().collect()))
+    Ok(submitted.into_iter().collect())
 }
 
 /// Work that names no trace continues the request's, unless those headers would get it refused.
@@ -51,9 +51,9 @@ fn inherit_trace(call: &Call, execution: &mut NewExecution) {
     }
 }
 
-async fn list_executions(call: Call, Query(search): Query<wire::Search>) -> Reply<Json<Page<Execution>>> {
+async fn list_executions(call: Call, Query(search): Query<wire::Search>) -> Reply<Page<Execution>> {
     let page = search.page();
-    Ok(Json(call.list_executions(&search.filter()?, page).await?))
+    Ok(call.list_executions(&search.filter()?, page).await?)
 }
 
 async fn read_execution(call: Call, (): ()) -> Reply<Json<wire::ExecutionInfo>> {
@@ -118,6 +118,10 @@ async fn read_outcomes(call: Call, Body(body): Body<wire::Ids>) -> Reply<Json<wi
     Ok(Json(wire::Outcomes::new(items)))
 }
 
-async fn list_lanes(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<Lane>>> {
-    Ok(Json(call.list_lanes(paging.page()).await?))
+async fn list_lanes(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<Lane>> {
+    let mut lanes = call.list_lanes(paging.page()).await?;
+    for lane in &mut lanes.items {
+        lane.counts = State::ALL.iter().map(|state| (*state, lane.counts.get(state).copied().unwrap_or(0))).collect();
+    }
+    Ok(lanes)
 }

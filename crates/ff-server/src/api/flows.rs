@@ -57,8 +57,8 @@ async fn submit_flow(call: Call, Body(body): Body<wire::FlowGraph>) -> Reply<Cre
     Ok(Created { duplicate: flow.duplicate, body: flow.into() })
 }
 
-async fn list_flows(call: Call, Query(search): Query<wire::FlowSearch>) -> Reply<Json<Page<Flow>>> {
-    Ok(Json(call.list_flows(&FlowQuery::new().partition(search.partition), search.page()).await?))
+async fn list_flows(call: Call, Query(search): Query<wire::FlowSearch>) -> Reply<Page<Flow>> {
+    Ok(call.list_flows(&FlowQuery::new().partition(search.partition), search.page()).await?)
 }
 
 async fn describe(call: &Call, id: FlowId) -> Result<Flow> {
@@ -69,8 +69,8 @@ async fn read_flow(call: Call, (): ()) -> Reply<Json<Flow>> {
     Ok(Json(describe(&call, call.flow().await?).await?))
 }
 
-async fn list_members(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<Execution>>> {
-    Ok(Json(call.store().list_flow_members(call.flow().await?, paging.page()).await?))
+async fn list_members(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<Execution>> {
+    Ok(call.store().list_flow_members(call.flow().await?, paging.page()).await?)
 }
 
 async fn find_member(call: Call, Query(named): Query<wire::Named>) -> Reply<Json<Member>> {
@@ -150,12 +150,12 @@ async fn check_neighbours(call: &Call, ids: Vec<ExecutionId>) -> Result<()> {
     Ok(())
 }
 
-async fn list_edges(call: Call, Query(search): Query<wire::EdgeSearch>) -> Reply<Json<Page<Edge>>> {
+async fn list_edges(call: Call, Query(search): Query<wire::EdgeSearch>) -> Reply<Page<Edge>> {
     let id = call.execution().await?;
     let edges = call.store().list_edges(id, search.direction, search.page()).await?;
     let other_end = |edge: &Edge| if edge.upstream == id { edge.downstream } else { edge.upstream };
     check_neighbours(&call, edges.items.iter().map(other_end).collect()).await?;
-    Ok(Json(edges))
+    Ok(edges)
 }
 
 async fn read_edge(call: Call, (): ()) -> Reply<Json<Edge>> {
@@ -165,10 +165,10 @@ async fn read_edge(call: Call, (): ()) -> Reply<Json<Edge>> {
     Ok(Json(edge.ok_or_else(|| EngineError::not_found("edge", format_args!("{upstream} to {downstream}")))?))
 }
 
-async fn list_upstream(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<wire::Outcome>>> {
+async fn list_upstream(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<wire::Outcome>> {
     let outcomes = call.store().read_upstream(call.execution().await?, paging.page()).await?;
     check_neighbours(&call, outcomes.items.iter().map(|outcome| outcome.id).collect()).await?;
-    Ok(Json(outcomes.map(Into::into)))
+    Ok(outcomes.map(Into::into))
 }
 
 async fn wait_children(call: Call, Body(body): Body<wire::Spawn>) -> Reply<Json<wire::Spawned>> {

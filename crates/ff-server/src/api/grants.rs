@@ -15,9 +15,9 @@ pub(super) fn add_to(routes: &mut Routes) {
     routes.add("POST /v1/executions/{id}/block-route", Access::WORK, "Park it until a capable worker comes", block_route);
 }
 
-async fn scan_eligible(call: Call, Body(request): Body<ClaimRequest>) -> Reply<Json<Items<Execution>>> {
+async fn scan_eligible(call: Call, Body(request): Body<ClaimRequest>) -> Reply<Items<Execution>> {
     call.check_lane(&request.lane)?;
-    Ok(Json(call.store().scan_eligible_executions(&request).await?.into_iter().collect()))
+    Ok(call.store().scan_eligible_executions(&request).await?.into_iter().collect())
 }
 
 async fn grant_next(call: Call, Body(request): Body<ClaimRequest>) -> Reply<Json<wire::Granted>> {

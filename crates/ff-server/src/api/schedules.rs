@@ -28,8 +28,8 @@ async fn is_foreign(call: &Call) -> Result<bool> {
     Ok(call.is_confined() && call.store().get_schedule(name).await?.is_some_and(|status| !reaches(call, &status)))
 }
 
-async fn list_schedules(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<wire::ScheduleStatus>>> {
-    Ok(Json(call.list_schedules(paging.page()).await?.map(Into::into)))
+async fn list_schedules(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<wire::ScheduleStatus>> {
+    Ok(call.list_schedules(paging.page()).await?.map(Into::into))
 }
 
 async fn read_schedule(call: Call, (): ()) -> Reply<Json<wire::ScheduleStatus>> {

@@ -47,12 +47,12 @@ async fn signal_execution(call: Call, Body(body): Body<wire::NewSignal>) -> Repl
     Ok(Json(call.store().signal_execution(call.execution().await?, body.try_into()?).await?.into()))
 }
 
-async fn list_signals(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<wire::Signal>>> {
-    Ok(Json(call.store().list_signals(call.execution().await?, paging.page()).await?.map(Into::into)))
+async fn list_signals(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<wire::Signal>> {
+    Ok(call.store().list_signals(call.execution().await?, paging.page()).await?.map(Into::into))
 }
 
-async fn list_waitpoints(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<Waitpoint>>> {
-    Ok(Json(call.store().list_pending_waitpoints(call.execution().await?, paging.page()).await?))
+async fn list_waitpoints(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<Waitpoint>> {
+    Ok(call.store().list_pending_waitpoints(call.execution().await?, paging.page()).await?)
 }
 
 async fn resume_execution(call: Call, _: Body<Empty>) -> Reply<Json<Empty>> {

@@ -1,9 +1,9 @@
 //! Keeping a lease, checkpointing under it and giving it up.
 
-use ff_backend_http::wire::{self, Answer, Empty, Items, Problem};
+use ff_backend_http::wire::{self, Empty, Problem};
 use ff_core::{EngineError, Finish, Finished, Page, PageRequest, Progress, Renewed, Result, limits};
 
-use crate::web::{Access, Body, Call, Json, Query, Reply, Routes, done};
+use crate::web::{Access, Answers, Body, Call, Json, Query, Reply, Routes, done};
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -55,29 +55,29 @@ async fn admit(call: &Call, body: wire::Finish) -> Reply<Finish> {
     call.lease(&finish.handle).await.map(|()| finish)
 }
 
-async fn renew_batch(call: Call, Body(body): Body<wire::Renewals>) -> Reply<Json<Items<Answer<Renewed>>>> {
+async fn renew_batch(call: Call, Body(body): Body<wire::Renewals>) -> Reply<Answers<Renewed>> {
     limits::check_size("leases in the batch", body.handles.len(), limits::BATCH)?;
     let (mut checks, mut admitted) = (Vec::new(), Vec::new());
     for handle in body.handles {
         checks.push(call.lease(&handle).await.map(|()| admitted.push(handle)));
     }
-    Ok(Json(interleave(checks, call.store().renew_batch(&admitted).await?)))
+    Ok(interleave(checks, call.store().renew_batch(&admitted).await?))
 }
 
-async fn finish_batch(call: Call, Body(body): Body<wire::Finishes>) -> Reply<Json<Items<Answer<Finished>>>> {
+async fn finish_batch(call: Call, Body(body): Body<wire::Finishes>) -> Reply<Answers<Finished>> {
     limits::check_size("leases in the batch", body.items.len(), limits::BATCH)?;
     let (mut checks, mut admitted) = (Vec::new(), Vec::new());
     for item in body.items {
         checks.push(admit(&call, item).await.map(|finish| admitted.push(finish)));
     }
-    Ok(Json(interleave(checks, call.store().finish_batch(admitted).await?)))
+    Ok(interleave(checks, call.store().finish_batch(admitted).await?))
 }
 
 /// Puts the store's answers in the places of the items that passed their check.
-fn interleave<T>(checks: Vec<Reply<()>>, answers: Vec<Result<T>>) -> Items<Answer<T>> {
+fn interleave<T>(checks: Vec<Reply<()>>, answers: Vec<Result<T>>) -> Answers<T> {
     let mut answers = answers.into_iter();
     let mut next = || answers.next().unwrap_or_else(|| Err(EngineError::corruption("the store left out an answer")));
-    checks.into_iter().map(|check| check.and_then(|()| next().map_err(Problem::from))).collect()
+    Answers(checks.into_iter().map(|check| check.and_then(|()| next().map_err(Problem::from))).collect())
 }
 
 async fn report_progress(call: Call, Body(body): Body<wire::TaskProgress>) -> Reply<Json<Empty>> {
@@ -92,7 +92,7 @@ async fn record_step(call: Call, Body(mut body): Body<wire::NewStep>) -> Reply<J
 }
 
 /// A worker that missed a step would run it again, so this listing has no default limit.
-async fn list_steps(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<wire::Step>>> {
+async fn list_steps(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<wire::Step>> {
     let after = paging.page().after()?;
     let mut steps = call.store().read_steps(call.execution().await?).await?;
     if let Some(after) = after {
@@ -100,5 +100,5 @@ async fn list_steps(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Jso
         steps.drain(..=last.ok_or_else(|| EngineError::invalid("the cursor names no step of this execution"))?);
     }
     let page = PageRequest::new().limit(paging.limit.unwrap_or(u32::MAX));
-    Ok(Json(Page::cut(steps, &page, |step| step.name.clone().into_bytes()).map(Into::into)))
+    Ok(Page::cut(steps, &page, |step| step.name.clone().into_bytes()).map(Into::into))
 }

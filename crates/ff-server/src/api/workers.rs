@@ -63,8 +63,8 @@ async fn latest_waits(call: &Call, tasks: &[Claimed]) -> Result<Vec<(usize, Reso
     Ok(found?.into_iter().flatten().collect())
 }
 
-async fn list_workers(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Json<Page<LiveWorker>>> {
-    Ok(Json(call.list_workers(paging.page()).await?))
+async fn list_workers(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<LiveWorker>> {
+    Ok(call.list_workers(paging.page()).await?)
 }
 
 async fn register_worker(call: Call, Body(profile): Body<WorkerProfile>) -> Reply<Json<Empty>> {

@@ -6,6 +6,7 @@ use axum::{
     extract::RawPathParams,
     http::{header::AsHeaderName, request::Parts},
 };
+use ff_backend_http::wire::{Problem, name_in_path};
 use ff_core::{Bytes, EngineError, ExecutionId, FlowId, Handle, Result, limits};
 use tokio::sync::OwnedSemaphorePermit;
 
@@ -37,7 +38,7 @@ impl Call {
 
     /// A parameter of the route's path. The last one wins, since a mount point may have parameters too.
     pub(crate) fn param(&self, name: &str) -> &str {
-        self.params.iter().filter(|(key, _)| *key == name).last().map_or("", |(_, value)| value)
+        self.params.iter().filter(|(key, _)| *key == name).last().map_or("", |(_, value)| name_in_path(value))
     }
 
     pub(crate) fn header(&self, name: impl AsHeaderName) -> Option<&str> {
@@ -64,7 +65,7 @@ impl Call {
     /// Checks that a handle is well formed and within the caller's lanes.
     pub(crate) async fn lease(&self, handle: &Handle) -> Reply<()> {
         // A damaged handle is the caller's fault, where a damaged record is the store's.
-        handle.fence().map_err(|error| ff_backend_http::wire::Problem::of(400, error.code(), &error))?;
+        handle.fence().map_err(|error| Problem::of(400, error.code(), &error))?;
         Ok(self.check_handle(handle).await?)
     }
 

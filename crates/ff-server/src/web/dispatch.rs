@@ -18,14 +18,24 @@ use crate::{Authentication, app::App, caller::Caller};
 pub(super) async fn answer(app: Arc<App>, route: Arc<Route>, request: Request) -> Response {
     let started = Instant::now();
     // The route's pattern, never the request's path or query: those may hold a token.
-    let span =
-        tracing::info_span!("request", method = route.method, route = route.path, subject = Empty, status = Empty);
+    let span = tracing::info_span!(
+        "request",
+        method = route.method,
+        route = route.path,
+        subject = Empty,
+        status = Empty,
+        otel.name = Empty,
+        otel.kind = Empty,
+        otel.status_code = Empty,
+    );
     #[cfg(feature = "otlp")]
-    crate::otlp::continue_trace(&span, request.headers());
+    crate::otlp::continue_trace(&span, route.method, route.path, request.headers());
     let outcome = AssertUnwindSafe(run(&app, &route, request)).catch_unwind().instrument(span.clone()).await;
     let outcome = outcome.unwrap_or_else(|_| Err(Problem::of(500, "internal", "the server failed; see its log")));
     let mut response = outcome.unwrap_or_else(|problem| {
         if problem.status >= 500 {
+            #[cfg(feature = "otlp")]
+            span.record("otel.status_code", "error");
             tracing::warn!(parent: &span, code = problem.code, detail = problem.detail, "the request failed");
         }
         output::problem(&problem)

@@ -9,12 +9,13 @@ mod input;
 mod openapi;
 mod output;
 mod routes;
+mod schemas;
 
 pub(crate) use call::Call;
 pub(crate) use dispatch::unknown_path;
 pub(crate) use input::{Body, Input, Query, Raw};
 pub(crate) use openapi::Operation;
-pub(crate) use output::{Created, Events, Json, Output, done};
+pub(crate) use output::{Answers, Created, Events, Json, Output, done};
 pub(crate) use routes::{Access, Routes};
 
 /// A handler's answer. `?` turns an engine error into a problem.

@@ -1,7 +1,5 @@
 //! The OpenAPI document, made from the handlers' signatures.
 
-use std::collections::BTreeSet;
-
 use ff_backend_http::wire::Problem;
 use serde_json::{Map, Value, json};
 use utoipa::{
@@ -9,9 +7,10 @@ use utoipa::{
     openapi::{RefOr, Schema},
 };
 
-use super::routes::{Documentation, Route};
-
-const SCHEMAS: &str = "#/components/schemas/";
+use super::{
+    routes::{Documentation, Route},
+    schemas::{SCHEMAS, amend, close_requests, name_maps, without_null},
+};
 
 /// Any route can meet a full server, a lost store or a body that it did not ask for.
 const PROBLEMS: [(u16, &str); 10] = [
@@ -36,7 +35,7 @@ pub(crate) struct Operation<'a> {
 
 impl Operation<'_> {
     /// A reference to `T`'s schema. A generic type has no name of its own, so its schema stands in place.
-    fn schema<T: ToSchema>(&mut self) -> Value {
+    pub(crate) fn schema<T: ToSchema>(&mut self) -> Value {
         let name = (!std::any::type_name::<T>().contains('<')).then(T::name);
         self.register(name.as_deref(), T::schema(), T::schemas)
     }
@@ -63,8 +62,9 @@ impl Operation<'_> {
     fn spread_into_query(&mut self, object: &Value) {
         for (name, schema) in object["properties"].as_object().into_iter().flatten() {
             let required = object["required"].as_array().is_some_and(|required| required.contains(&json!(name)));
-            let schema = without_null(schema);
-            let description = schema["description"].as_str().unwrap_or_default();
+            let mut schema = without_null(schema);
+            let description = schema.as_object_mut().and_then(|schema| schema.remove("description"));
+            let description = description.unwrap_or_else(|| "".into());
             self.parameters.push(
                 json!({ "name": name, "in": "query", "required": required, "description": description, "schema": schema }),
             );
@@ -80,6 +80,13 @@ impl Operation<'_> {
     pub(crate) fn json_response<T: ToSchema>(&mut self, status: u16, description: &str) {
         let schema = self.schema::<T>();
         self.response(status, description, "application/json", json!({ "schema": schema }));
+    }
+
+    /// The derived schema of a generic list refers to its items by a name that it does not define.
+    pub(crate) fn list_response<List: ToSchema, Item: ToSchema>(&mut self) {
+        let mut schema = self.schema::<List>();
+        schema["properties"]["items"]["items"] = self.schema::<Item>();
+        self.response(200, "Done.", "application/json", json!({ "schema": schema }));
     }
 
     pub(crate) fn event_response<T: ToSchema>(&mut self) {
@@ -104,6 +111,8 @@ pub(super) fn document<'a>(routes: impl Iterator<Item = &'a Route>) -> Value {
         }
     }
     schemas.insert("Problem".to_owned(), json!(<Problem as utoipa::PartialSchema>::schema()));
+    name_maps(&mut schemas);
+    schemas.values_mut().for_each(amend);
     close_requests(&paths, &mut schemas);
     let problem = json!({ "application/problem+json": { "schema": { "$ref": format!("{SCHEMAS}Problem") } } });
     let response = |(status, text)| (format!("Problem{status}"), json!({ "description": text, "content": problem }));
@@ -152,42 +161,4 @@ fn path_parameter(name: &str) -> Value {
         _ => json!({ "type": "string", "minLength": 1 }),
     };
     json!({ "name": name, "in": "path", "required": true, "schema": schema })
-}
-
-/// A query string has no null: an optional parameter is left out instead.
-fn without_null(schema: &Value) -> Value {
-    let choices = schema["oneOf"].as_array().into_iter().flatten();
-    let mut schema = choices.into_iter().find(|choice| choice["type"] != "null").unwrap_or(schema).clone();
-    if let Some(kind) = schema["type"].as_array().and_then(|kinds| kinds.first()) {
-        schema["type"] = kind.clone();
-    }
-    schema
-}
-
-/// Says of every object in a request that it takes no other fields.
-fn close_requests(paths: &Value, schemas: &mut Map<String, Value>) {
-    let operations = children(paths).flat_map(children);
-    let (mut pending, mut closed) = (Vec::new(), BTreeSet::new());
-    operations.for_each(|operation| close(&mut operation["requestBody"].clone(), &mut pending));
-    while let Some(name) = pending.pop() {
-        if let Some(schema) = schemas.get_mut(&name).filter(|_| closed.insert(name)) {
-            close(schema, &mut pending);
-        }
-    }
-}
-
-fn children(value: &Value) -> impl Iterator<Item = &Value> {
-    value.as_object().into_iter().flat_map(Map::values)
-}
-
-fn close(schema: &mut Value, referenced: &mut Vec<String>) {
-    referenced.extend(schema.get("$ref").and_then(|target| target.as_str()?.strip_prefix(SCHEMAS)).map(str::to_owned));
-    if schema.get("type").is_some_and(|kind| kind == "object") && schema.get("additionalProperties").is_none() {
-        schema["additionalProperties"] = false.into();
-    }
-    match schema {
-        Value::Object(fields) => fields.values_mut().for_each(|part| close(part, referenced)),
-        Value::Array(parts) => parts.iter_mut().for_each(|part| close(part, referenced)),
-        _ => {}
-    }
 }

@@ -9,8 +9,8 @@ use axum::{
         sse::{Event, KeepAlive},
     },
 };
-use ff_backend_http::wire::{Empty, Problem};
-use ff_core::Result;
+use ff_backend_http::wire::{Answer, Empty, Items, Problem};
+use ff_core::{Page, Result};
 use futures_util::{StreamExt, stream::BoxStream};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -38,6 +38,50 @@ impl<T: Serialize + ToSchema + 'static> Output for Json<T> {
 
     fn document(operation: &mut Operation<'_>) {
         operation.json_response::<T>(200, "Done.");
+    }
+}
+
+impl<T: Serialize + ToSchema + 'static> Output for Page<T>
+where
+    Self: ToSchema,
+{
+    fn respond(self) -> Response {
+        Json(self).respond()
+    }
+
+    fn document(operation: &mut Operation<'_>) {
+        operation.list_response::<Self, T>();
+    }
+}
+
+impl<T: Serialize + ToSchema + 'static> Output for Items<T>
+where
+    Self: ToSchema,
+{
+    fn respond(self) -> Response {
+        Json(self).respond()
+    }
+
+    fn document(operation: &mut Operation<'_>) {
+        operation.list_response::<Self, T>();
+    }
+}
+
+/// What became of each item of a batch whose items can fail alone.
+pub(crate) struct Answers<T>(pub(crate) Items<Answer<T>>);
+
+impl<T: Serialize + ToSchema + 'static> Output for Answers<T>
+where
+    Answer<T>: ToSchema,
+    Items<Answer<T>>: ToSchema,
+{
+    fn respond(self) -> Response {
+        Json(self.0).respond()
+    }
+
+    fn document(operation: &mut Operation<'_>) {
+        operation.schema::<T>();
+        operation.list_response::<Items<Answer<T>>, Answer<T>>();
     }
 }
 

@@ -1,4 +1,16 @@
 //! The server as its callers meet it.
 
+mod access;
+mod confinement;
 mod conformance;
+mod input;
+mod limits;
+mod metrics;
+mod mounting;
+mod openapi;
+mod process;
+mod routes;
 mod support;
+#[cfg(feature = "otlp")]
+mod traces;
+mod workers;

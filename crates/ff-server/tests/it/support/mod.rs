@@ -7,10 +7,14 @@ mod binary;
 mod in_process;
 mod store;
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use ff_core::Timestamp;
 use ff_server::{Authentication, Config, Permit, Scope, Secret};
+use serde_json::Value;
 
 #[allow(unused_imports)]
 pub use self::{
@@ -63,6 +67,17 @@ pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>
     }
 }
 
+/// The operations of the server's OpenAPI document, under names like `GET /v1/lanes`.
+pub async fn operations(api: &Api) -> BTreeMap<String, Value> {
+    let mut operations = BTreeMap::new();
+    for (path, methods) in api.get("/openapi.json").await.ok()["paths"].as_object().unwrap() {
+        for (method, operation) in methods.as_object().unwrap() {
+            operations.insert(format!("{} {path}", method.to_uppercase()), operation.clone());
+        }
+    }
+    operations
+}
+
 /// Makes a test for each store out of each named `async fn(Store)`.
 macro_rules! on_every_store {
     ($($test:ident),* $(,)?) => {$(
@@ -88,5 +103,4 @@ macro_rules! on_every_store {
         }
     )*};
 }
-#[allow(unused_imports)]
 pub(crate) use on_every_store;

@@ -1,6 +1,8 @@
 //! The `ff-server` command.
 
 mod logging;
+#[cfg(feature = "otlp")]
+mod traces;
 
 use std::{
     net::{SocketAddr, ToSocketAddrs},

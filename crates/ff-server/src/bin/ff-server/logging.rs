@@ -8,14 +8,20 @@ use tracing_subscriber::{EnvFilter, Layer, filter::LevelFilter, fmt, layer::Subs
 /// These print what they send and receive at lower levels, tokens and passwords included.
 const CHATTY: [&str; 3] = ["tungstenite=info", "tokio_tungstenite=info", "fred=info"];
 
+/// Either of these turns traces on.
+const COLLECTOR: [&str; 2] = ["OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"];
+
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum LogFormat {
     Text,
     Json,
 }
 
-/// Sends the last traces when it is dropped.
-pub struct Log {}
+/// Keep it until the program ends.
+pub struct Log {
+    #[cfg(feature = "otlp")]
+    _exporter: Option<crate::traces::Exporter>,
+}
 
 pub fn start(format: LogFormat) -> Result<Log> {
     let mut filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
@@ -29,8 +35,22 @@ pub fn start(format: LogFormat) -> Result<Log> {
         LogFormat::Text => lines.with_ansi(stderr().is_terminal()).boxed(),
         LogFormat::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
     };
-    tracing_subscriber::registry().with(lines.with_filter(filter)).try_init()?;
-    Ok(Log {})
+    let wants_traces = COLLECTOR.iter().any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
+    #[cfg(feature = "otlp")]
+    {
+        let exporter = wants_traces.then(crate::traces::Exporter::start).transpose()?;
+        let traces = exporter.as_ref().map(|exporter| exporter.layer());
+        tracing_subscriber::registry().with(traces).with(lines.with_filter(filter)).try_init()?;
+        Ok(Log { _exporter: exporter })
+    }
+    #[cfg(not(feature = "otlp"))]
+    {
+        tracing_subscriber::registry().with(lines.with_filter(filter)).try_init()?;
+        if wants_traces {
+            tracing::warn!("no traces are exported: this ff-server was built without the `otlp` feature");
+        }
+        Ok(Log {})
+    }
 }
 
 /// Says why the server did not start, whatever the filter lets through.
