@@ -1,6 +1,7 @@
 //! Contributor commands, run as `cargo xtask COMMAND`.
 
 mod dist;
+mod fuzz;
 mod process;
 mod services;
 mod test;
@@ -21,6 +22,9 @@ usage: cargo xtask COMMAND
   golden                                      write missing golden blobs; refuse to change existing ones
   migrate [ARGS]                              run `ff migrate` on FF_URL or --url
   bench [ARGS]                                run the benchmarks; see `cargo xtask bench --help`
+  chaos [--seed N] [--duration D] [ARGS]      run work under faults and check its history; see `chaos --help`
+  soak [ARGS]                                 run work for 20 minutes and check that nothing grows; see `soak --help`
+  fuzz [SECONDS] [TARGET...]                  fuzz the decoders, each for two minutes unless told
   dist                                        pack release builds of ff and ff-server under target/dist";
 
 fn main() -> ExitCode {
@@ -47,6 +51,10 @@ fn dispatch(args: &[String]) -> Result<()> {
         "golden" => no_arguments().and_then(|()| golden()),
         "migrate" => run(cargo(&["run", "--quiet", "--package", "ff-cli", "--", "migrate"]).args(args)),
         "bench" => bench(args),
+        "chaos" | "soak" => {
+            run(Command::new(build_release(&["ff-chaos", "ff-server"])?.join("ff-chaos")).arg(command).args(args))
+        }
+        "fuzz" => fuzz::fuzz(args),
         "dist" => no_arguments().and_then(|()| dist::pack()),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");

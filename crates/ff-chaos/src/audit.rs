@@ -11,12 +11,16 @@ use ff_sdk::Client;
 
 use crate::load::{insist, pause};
 
+pub async fn unfinished(client: &Client) -> Result<u64> {
+    let lanes = insist(|| all_pages(|page| client.backend().list_lanes(page))).await?;
+    Ok(lanes.iter().flat_map(|lane| &lane.counts).filter(|(state, _)| !state.is_final()).map(|(_, count)| count).sum())
+}
+
 /// Returns once no execution or flow is unfinished.
 pub async fn drained(client: &Client) -> Result<()> {
     let (store, every_flow) = (client.backend(), FlowQuery::new());
     loop {
-        let lanes = insist(|| all_pages(|page| store.list_lanes(page))).await?;
-        if lanes.iter().flat_map(|lane| lane.counts.keys()).all(|state| state.is_final()) {
+        if unfinished(client).await? == 0 {
             let flows = insist(|| all_pages(|page| store.list_flows(&every_flow, page))).await?;
             if flows.iter().all(|flow| flow.ended_at.is_some()) {
                 return Ok(());

@@ -24,12 +24,14 @@ use crate::{
 const SAMPLES: u32 = 40;
 
 /// Each figure's heading, the way it must not move, and how far it may move besides a tenth.
-const FIGURES: [(&str, Worse, f64); 5] = [
+const FIGURES: [(&str, Worse, f64); 6] = [
     ("workers MB", Worse::Rising, 1.0),
     ("servers MB", Worse::Rising, 1.0),
     ("clients MB", Worse::Rising, 1.0),
     ("storage MB", Worse::Rising, 0.25),
     ("ended/s", Worse::Falling, 0.0),
+    // A store that never keeps up has a level throughput too.
+    ("unfinished", Worse::Rising, 50.0),
 ];
 
 #[derive(clap::Args)]
@@ -88,6 +90,7 @@ fn soak(flags: &Flags, store: StoreKind) -> Result<bool> {
             gauges::private_memory(std::process::id()).context("cannot read this process's memory")?,
             gauges::storage(&fleet, dir.path())?,
             (last.1 - before) as f64 / (last.0 - since).as_secs_f64(),
+            fleet.runtime.block_on(audit::unfinished(&client))? as f64,
         ];
         let columns = figures.map(|figure| format!("{figure:>12.2}")).concat();
         println!("{:<18} {:>7}{columns}", store.to_string(), started.elapsed().as_secs());
