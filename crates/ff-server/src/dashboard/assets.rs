@@ -25,7 +25,13 @@ macro_rules! embed {
 }
 
 static FILES: &[(&str, &str)] = embed! {
-    "icon.svg"
+    "icon.svg" "main.js"
+    "styles/base.css" "styles/shell.css" "styles/parts.css" "styles/pages.css"
+    "lib/api.js" "lib/dom.js" "lib/format.js" "lib/links.js" "lib/live.js"
+    "pages/approvals.js" "pages/execution.js" "pages/executions.js" "pages/flow.js" "pages/flows.js" "pages/limits.js"
+    "pages/overview.js" "pages/schedules.js" "pages/sign-in.js" "pages/workers.js"
+    "ui/actions.js" "ui/chart.js" "ui/dialog.js" "ui/graph.js" "ui/icons.js" "ui/layout.js" "ui/output.js" "ui/parts.js"
+    "ui/preview.js" "ui/shell.js" "ui/timeline.js" "ui/why.js"
 };
 
 static VERSION: LazyLock<String> = LazyLock::new(|| {

@@ -1,0 +1,138 @@
+// Calls to the server, and what it has said about the caller.
+
+/** @import { Listing, ServerInfo } from "./types.js" */
+
+/** @typedef {Record<string, string | number | null | undefined>} Query */
+
+const ROOT = new URL("../../../", import.meta.url);
+const TOKEN = `flowfabric-token:${ROOT.pathname}`;
+const READ_PATIENCE_MS = 15_000;
+/** How long a search follows short pages before it shows what it has. */
+const SEARCH_MS = 150;
+
+export class Problem extends Error {
+  /**
+   * @param {number} status 0 if there was no answer.
+   * @param {string} detail
+   */
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+
+  get isOutage() {
+    return [0, 408, 429, 502, 503, 504].includes(this.status);
+  }
+}
+
+export const session = {
+  /** @type {ServerInfo | null} */
+  server: null,
+  /** The store's clock less the browser's. */
+  clockOffsetMs: 0,
+  // Never a cookie, which the browser would also send for other sites.
+  get token() {
+    return sessionStorage.getItem(TOKEN);
+  },
+  set token(token) {
+    if (token) sessionStorage.setItem(TOKEN, token);
+    else sessionStorage.removeItem(TOKEN);
+  },
+  /** @type {(problem: Problem) => void} */
+  onRefused() {},
+};
+
+/** @param {"read" | "submit" | "admin"} scope */
+export const may = (scope) => session.server?.scopes.includes(scope) ?? false;
+
+export const isConfined = () => Boolean(session.server?.lanes);
+
+/** The store's time, in milliseconds. */
+export const now = () => Date.now() + session.clockOffsetMs;
+
+/**
+ * A tag for paths, which keeps each value inside its segment.
+ *
+ * @param {TemplateStringsArray} literals
+ * @param {...(string | number)} values
+ */
+export function path(literals, ...values) {
+  if (values.some((value) => value === "." || value === "..")) {
+    throw new Problem(400, "A browser cannot put the names . and .. in an address. Use the ff command.");
+  }
+  return String.raw(literals, ...values.map(encodeURIComponent));
+}
+
+/** @param {Query} query */
+export function queryString(query) {
+  const given = Object.entries(query).filter(([, value]) => value != null);
+  return given.length ? `?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}` : "";
+}
+
+/**
+ * @template T
+ * @param {string} route
+ * @param {RequestInit} request
+ * @param {(response: Response) => Promise<T>} read
+ */
+async function call(route, request, read) {
+  const token = session.token;
+  const headers = { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) };
+  const unanswered = () => Promise.reject(new Problem(0, "The server does not answer."));
+  const response = await fetch(new URL(route, ROOT), { ...request, headers }).catch(unanswered);
+  if (response.ok) return read(response).catch(unanswered);
+  const body = await response.json().catch(() => null);
+  const problem = new Problem(response.status, body?.detail ?? `The server answered ${response.status}.`);
+  if (problem.status === 401 && token === session.token) session.onRefused(problem);
+  throw problem;
+}
+
+/**
+ * @param {string} route
+ * @param {Query} [query]
+ * @param {AbortSignal} [cancel]
+ * @returns {Promise<any>}
+ */
+export function get(route, query = {}, cancel) {
+  const signal = AbortSignal.any([AbortSignal.timeout(READ_PATIENCE_MS), ...(cancel ? [cancel] : [])]);
+  return call(route + queryString(query), { signal }, (response) => response.json());
+}
+
+/**
+ * @param {string} route
+ * @param {object | string} [body] A string is JSON already.
+ * @returns {Promise<any>}
+ */
+export function send(route, body = {}, method = "POST") {
+  const request = { method, body: typeof body === "string" ? body : JSON.stringify(body) };
+  return call(route, request, (response) => response.json());
+}
+
+/** @param {string} route */
+export const getBytes = (route) => call(route, {}, (response) => response.blob());
+
+/**
+ * Up to `limit` items. Stores bound the work of one call, so a filtered page can be short or empty with more to come.
+ *
+ * @param {string} route
+ * @param {Query} query
+ * @param {number} limit
+ * @param {(item: any) => boolean} [keep]
+ * @returns {Promise<Listing<any>>}
+ */
+export async function search(route, query, limit, keep) {
+  const [items, started] = [/** @type {unknown[]} */ ([]), performance.now()];
+  let cursor = query.cursor;
+  do {
+    const page = await get(route, { ...query, cursor, limit: keep ? limit : limit - items.length });
+    items.push(...page.items.filter(keep ?? (() => true)));
+    cursor = page.next_cursor;
+  } while (cursor && items.length < limit && performance.now() - started < SEARCH_MS);
+  return { items, next_cursor: cursor ? String(cursor) : null };
+}
+
+/** Learns who the caller is, and the store's time. */
+export async function connect() {
+  session.server = await get("v1/server");
+  session.clockOffsetMs = Date.parse((await get("v1/time")).now) - Date.now();
+}
