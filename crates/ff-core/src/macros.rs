@@ -63,9 +63,10 @@ macro_rules! model {
 
 /// Declares an extensible enum of plain words. Stores keep a variant's position, so new ones go last.
 macro_rules! words {
+    // A word is a `tt` because utoipa overlooks a `literal` in `rename`.
     ($(
         $(#[$meta:meta])*
-        pub enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)* }
+        pub enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:tt,)* }
     )*) => {$(
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
         #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]

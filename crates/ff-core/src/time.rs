@@ -87,6 +87,11 @@ impl FromStr for Timestamp {
     type Err = EngineError;
 
     fn from_str(text: &str) -> Result<Self> {
+        // The last day of the year 9999 often stands for "never", and lies just past the range.
+        let on_last_day = |time| format!("9998-12-31{time}").parse::<jiff::Timestamp>().is_ok();
+        if text.strip_prefix("9999-12-31").is_some_and(on_last_day) {
+            return Ok(Self::MAX);
+        }
         let time = text.parse::<jiff::Timestamp>();
         time.map(|time| Self::from_millis(time.as_millisecond()))
             .map_err(|error| EngineError::invalid(format!("not an RFC 3339 time, like 2030-01-31T09:00:00Z: {error}")))
