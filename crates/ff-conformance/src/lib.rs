@@ -3,6 +3,8 @@
 
 #[macro_use]
 mod catalogue;
+#[doc(hidden)]
+pub mod checks;
 mod harness;
 mod prelude;
 mod runner;

@@ -4,7 +4,7 @@ use ff_core::{Hint, backend::*};
 use ff_testkit::{Options, Proxy, Server};
 
 use super::traffic;
-use crate::fixture::{Namespace, eventually, job, persist};
+use crate::fixture::{Namespace, eventually, job, persist, request};
 
 fn primary_and_standby() -> (Server, Server) {
     let primary = Server::postgres(Options::new()).unwrap();
@@ -30,6 +30,7 @@ async fn promoting_a_synchronous_standby_after_a_crash_loses_nothing() {
 
     let mut hints = idle_worker.hints().subscribe();
     eventually("wake-ups come from the new primary", async || {
+        persist(async || idle_worker.try_claim(&request()).await).await;
         persist(async || producer.create_execution(job().lane("after")).await).await;
         std::iter::from_fn(|| hints.try_recv().ok()).any(|hint| hint == Hint::Work("after".into()))
     })
