@@ -11,6 +11,7 @@ use std::{cmp::Reverse, collections::BTreeMap, io::Write, process::ExitCode};
 use anyhow::Result;
 use ff_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
+use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
 const STORE: &str = "word_count.db";
 const LANE: &str = "word-count";
@@ -63,8 +64,10 @@ fn map(task: &Task) -> TaskResult<Bytes> {
     let bytes = std::fs::read(path).map_err(|error| refuse(&error.to_string()))?;
     let text = decode(bytes).ok_or_else(|| refuse("not text in UTF-8, or in UTF-16 with a byte-order mark"))?;
     let mut counts = Counts::new();
-    for word in text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
-        *counts.entry(word.to_lowercase()).or_default() += 1;
+    // An accent belongs to its word, whether it is written as part of a letter or after it.
+    let pieces = text.split(|c: char| !c.is_alphanumeric() && !is_combining_mark(c));
+    for word in pieces.filter(|piece| piece.contains(char::is_alphanumeric)) {
+        *counts.entry(word.to_lowercase().nfc().collect()).or_default() += 1;
     }
     Ok(serde_json::to_vec(&counts)?.into())
 }

@@ -29,7 +29,8 @@ pub fn files_under(root: &Path, store: &str) -> Result<(Vec<PathBuf>, bool)> {
     let root_type = fs::metadata(root).with_context(|| format!("cannot read {}", root.display()))?.file_type();
     let here = std::env::current_dir()?.canonicalize()?;
     let is_store = |path: &Path| {
-        path.file_name().is_some_and(|name| name.as_bytes().starts_with(store.as_bytes()))
+        let suffix = path.file_name().and_then(|name| name.to_str()?.strip_prefix(store));
+        matches!(suffix, Some("" | "-wal" | "-shm" | "-journal"))
             && path.canonicalize().is_ok_and(|path| path.parent() == Some(&here))
     };
     let (mut files, mut complete, mut pending) = (Vec::new(), true, vec![(root.to_owned(), root_type)]);

@@ -93,11 +93,11 @@ async fn quickstart_finishes_what_a_killed_run_left(store: Store) {
 }
 
 async fn word_count_adds_up_text_files_and_names_the_others(store: Store) {
-    write(&store, "plain", "\u{feff}The cat, the hat.\r\n");
+    write(&store, "plain", "\u{feff}The cat, the hat. Cafe\u{301}!\r\n");
     write(&store, "deep/wide", "\u{feff}THE café".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     write(&store, "legacy", b"caf\xe9");
     let output = example("word_count", &store).arg("in").output().unwrap();
-    let expected = "       3 the\n       1 café\n       1 cat\n       1 hat\n       6 words in 2 files\n";
+    let expected = "       3 the\n       2 café\n       1 cat\n       1 hat\n       7 words in 2 files\n";
     assert_eq!((String::from_utf8(output.stdout).unwrap(), output.status.code()), (expected.into(), Some(1)));
     assert_says(String::from_utf8(output.stderr).unwrap(), "in/legacy: not text in UTF-8");
 }
