@@ -1,9 +1,9 @@
-//! A sync frame that decodes survives being sent again, and so does a command. Documents and samples never panic.
+//! A sync frame that decodes survives being sent again, and so does a command. Nothing inside one panics.
 
 #![no_main]
 
 use ff_sync::{
-    Command, Document,
+    Command, Document, ShapeType,
     wire::{HEADER_BYTES, Message, Seal},
 };
 
@@ -29,5 +29,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     {
         assert_eq!(Command::decode(&written).unwrap(), command);
     }
+    let _ = Command::decode(bytes).and_then(|command| command.validate());
     let _ = Document::decode_all(bytes);
+    let _ = String::from_utf8_lossy(bytes).parse::<ShapeType>();
 });

@@ -32,7 +32,8 @@ impl Store {
     pub fn start(kind: StoreKind, dir: &Path) -> Result<Self> {
         let server = match kind {
             StoreKind::Sqlite => None,
-            StoreKind::Postgres => Some(Server::postgres(Options::new())?),
+            // A clean shutdown waits for a paused process that is halfway through connecting, by default for a minute.
+            StoreKind::Postgres => Some(Server::postgres(Options::new().setting("authentication_timeout", 3))?),
             // Under `everysec`, Valkey may acknowledge a write that it has not yet handed to the kernel.
             StoreKind::Valkey | StoreKind::ValkeyPartitioned => {
                 Some(Server::valkey(Options::new().setting("appendfsync", "always"))?)

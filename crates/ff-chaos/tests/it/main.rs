@@ -2,5 +2,6 @@
 
 mod checker;
 mod flatness;
+mod guarantees;
 mod runs;
 mod story;
