@@ -16,12 +16,3 @@ end
 function amounts.above(first, second)
   return first[1] > second[1] or first[1] == second[1] and first[2] > second[2]
 end
-
--- A map of amounts as a list of dimensions and amounts in turn.
-function amounts.list(map)
-  local list = {}
-  for dimension, amount in pairs(map) do
-    list[#list + 1], list[#list + 2] = dimension, amount
-  end
-  return list
-end

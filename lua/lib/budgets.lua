@@ -26,6 +26,12 @@ function budgets.get(name)
   return budgets.find(name) or call.not_found('budget', text.quoted(name))
 end
 
+-- Its document as it stands now, or false.
+function budgets.view(name)
+  local budget = budgets.find(name)
+  return budget and cmsgpack.pack(budget)
+end
+
 -- With `redefined`, every partition hears of it even if its standing is the same.
 function budgets.save(budget, redefined)
   local spent = is_spent_by(budget, budget.usage)
@@ -44,7 +50,6 @@ end
 
 function budgets.mirror(name, standing)
   documents.save('budgets', name, standing)
-  store.index('budget_names', name)
   if not standing.spent or standing.when_spent == 'fail' then
     hints.any_work()
   end

@@ -5,7 +5,7 @@
 -- ARGV[1] holds the caller's settings and ARGV[2] the function's arguments, both as MessagePack. Large payloads
 -- follow, one to an argument. Nothing here ever parses a payload.
 --
--- The reply is {now, hints, partitions with mail, value}, or {0, error code, message} when nothing was written.
+-- The reply is {now, hints, partitions with mail, value}, or {false, error code, message} when nothing was written.
 
 -- A function that admits new work is refused at maxmemory. One that drains, finishes or trims is not.
 call.GROWS, call.WRITES, call.READS = {}, { 'allow-oom' }, { 'no-writes' }
@@ -69,7 +69,7 @@ function call.register(name, flags, handler)
     if ok then
       return { call.now, flags ~= call.READS and hints.publish(), mail.addressees(), value }
     elseif type(value) == 'table' and value.code then
-      return { 0, value.code, value.message }
+      return { false, value.code, value.message }
     end
     error(value, 0)
   end

@@ -37,6 +37,30 @@ function edges.neighbours(flow_id, part, id, after, limit)
   return found
 end
 
+local function flow_of(id)
+  local flow_id = store.get('flow_of', id)
+  return flow_id and flows.find(flow_id) and flow_id
+end
+
+-- The state of an edge in any flow, or false.
+function edges.find(upstream, downstream)
+  local flow_id = flow_of(upstream)
+  return flow_id and edges.state(flow_id, upstream, downstream)
+end
+
+-- A member's edges 'up' or 'down', as {id at the other end, state}.
+function edges.list(id, part, after, limit)
+  local flow_id, fields = flow_of(id), {}
+  local list = flow_id and edges.neighbours(flow_id, part, id, after, limit) or {}
+  for index, other in ipairs(list) do
+    fields[index] = part == 'down' and id .. other or other .. id
+  end
+  for index, state in ipairs(flow_id and store.get_many(flows.key(flow_id, 'edges'), fields) or {}) do
+    list[index] = { list[index], state }
+  end
+  return list
+end
+
 function edges.tell(flow_id, upstream, downstream, was, told)
   store.set(flows.key(flow_id, 'edges'), upstream .. downstream.id, told)
   if downstream.member then

@@ -140,16 +140,3 @@ function flows.settle()
     documents.save('flows', flow.id, flow)
   end
 end
-
--- {id, state, created_at, ended_at, name, tags, quota, tenant, budget, lanes, revision, members, edges, counts}
-function flows.view(flow)
-  local lanes, counts = {}, flow.counts
-  for lane in pairs(flow.lanes) do
-    lanes[#lanes + 1] = lane
-  end
-  return {
-    flow.id, flow.state, flow.created_at, flow.ended_at or false, flow.name or false, flow.tags or false,
-    flow.quota or false, flow.tenant or false, flow.budget or false, lanes, flow.revision, flow.members, flow.edges,
-    { counts.unfinished, counts.completed, counts.failed, counts.cancelled, counts.expired, counts.skipped },
-  }
-end

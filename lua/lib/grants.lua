@@ -23,7 +23,7 @@ end
 
 -- Refuses queued work that no claim by this claimant would take. Says whether it has the permit that it may need.
 function grants.admit(x, claimant)
-  if grants.is_doomed(x) then
+  if not executions.is_ready(x) or grants.is_doomed(x) then
     executions.refuse('not_eligible', x, 'a claim could not take it')
   end
   grants.check_capabilities(x, claimant)

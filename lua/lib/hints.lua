@@ -4,10 +4,10 @@
 local NARROW = 24
 local WIDE = { w = 'W', a = 'A', l = '*' }
 
-local lines, counts
+local lines, counts, soonest
 
 function hints.begin()
-  lines, counts = {}, { w = 0, a = 0, l = 0 }
+  lines, counts, soonest = {}, { w = 0, a = 0, l = 0 }, nil
 end
 
 local function narrow(kind, subject, spell)
@@ -37,15 +37,21 @@ function hints.any_work()
   lines.W = true
 end
 
-function hints.due()
-  lines.d = true
+-- A timer was set or brought forward. Maintenance finds a later one by polling, but polls only the partitions that
+-- it knows to be due.
+function hints.timer(time)
+  if not soonest or time < soonest then
+    soonest = time
+    lines.d = time < call.now + 2 * limits.POLL_MS or nil
+  end
 end
 
 function hints.events()
   lines.e = true
 end
 
--- Tells other processes, and returns the message for the caller's own.
+-- Tells other processes, and returns the message for the caller's own. Its first line is the partition, and the ms
+-- until the soonest new timer.
 function hints.publish()
   local kept = {}
   for line in pairs(lines) do
@@ -53,10 +59,11 @@ function hints.publish()
       kept[#kept + 1] = line
     end
   end
-  if #kept == 0 then
+  if #kept == 0 and not (soonest and call.partitions > 1) then
     return false
   end
-  local message = table.concat(kept, '\n')
+  local due_in = soonest and ' ' .. text.number(math.max(soonest - call.now, 0)) or ''
+  local message = call.partition .. due_in .. '\n' .. table.concat(kept, '\n')
   -- The writes are done, so an ACL without the channel must not fail the call.
   redis.pcall('PUBLISH', string.match(call.prefix, '^[^:]*') .. ':hints', call.origin .. '\n' .. message)
   return message

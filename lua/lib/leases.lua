@@ -105,6 +105,11 @@ function leases.repeated(fence, digest)
   return false
 end
 
+-- The start of a call that gives a lease up: the execution, or false if this very call has done so already.
+function leases.surrender(fence, digest)
+  return not leases.repeated(fence, digest) and leases.get(fence)
+end
+
 function leases.keep_receipt(x, digest, state, run_at)
   x.digest, x.surrendered = digest, state
   if run_at then

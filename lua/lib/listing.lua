@@ -16,6 +16,17 @@ local function rank_of(key, time, id, inclusive)
   return low
 end
 
+-- The indexes of a lane and a state. Without one, those of all.
+function listing.indexes(lane, state)
+  local keys = {}
+  for _, each_lane in ipairs(lane and { lane } or store.call('ZRANGE', 'lanes', 0, -1)) do
+    for _, each_state in ipairs(state and { state } or record.STATES) do
+      keys[#keys + 1] = specs.state_index(each_lane, each_state)
+    end
+  end
+  return keys
+end
+
 -- Calls `visit(id, time)` for the first `limit` members of these indexes together, after the position if one is given.
 function listing.each(keys, position, newest_first, limit, visit)
   local sources = {}

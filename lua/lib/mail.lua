@@ -18,6 +18,12 @@ function mail.remind(partition)
   addressed[partition] = true
 end
 
+function mail.remind_all()
+  for _, partition in ipairs(call.partitions > 1 and store.call('ZRANGE', 'mail', 0, -1) or {}) do
+    mail.remind(tonumber(partition))
+  end
+end
+
 function mail.addressees()
   local list = {}
   for partition in pairs(addressed) do

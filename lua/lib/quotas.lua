@@ -187,13 +187,22 @@ function quotas.settle()
   end
 end
 
+-- Puts a tenant back in line if it has room, or forgets it if it is idle. Says whether there was one.
+function quotas.refresh_tenant(quota, key)
+  local notes, tenant = opened[quota.policy.name], documents.load(quotas.tenants_key(quota), key)
+  if tenant and not (notes and notes.tenants[key]) then
+    save_tenant(quota, key, tenant, false)
+  end
+  return tenant ~= false
+end
+
 -- Applies a changed policy to some more tenants, or wakes workers as its rate lets go.
 function quotas.tend(quota)
   if quota.sweep then
     local cursor, rows = unpack(store.call('HSCAN', quotas.tenants_key(quota), quota.sweep, 'COUNT', TENANTS_PER_SWEEP))
     quota.sweep = cursor ~= '0' and cursor or nil
     for at = 1, #rows, 2 do
-      quotas.open_tenant(quota, rows[at])
+      quotas.refresh_tenant(quota, rows[at])
     end
   end
   if quota.waiting > 0 then
@@ -201,7 +210,7 @@ function quotas.tend(quota)
   end
 end
 
--- Creates or changes a quota. A policy has name, packed and per_key, and may have max_concurrent, limit and window_ms.
+-- Creates or changes a quota. A policy has name and per_key, and may have max_concurrent, limit and window_ms.
 function quotas.define(policy, home)
   local quota = quotas.find(policy.name)
   if not quota then

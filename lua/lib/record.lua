@@ -4,7 +4,9 @@
 -- In Lua it is one flat table. The common fields are never nil, so assigning any other passes through the metatable,
 -- which marks the execution as `rare`. Only then is the table searched when it is packed.
 
+-- Of the whole layout of keys and records, not of this string alone.
 local VERSION = 1
+record.VERSION = VERSION
 local LAYOUT = '>BBhI6I6I4I4I7I7I6I6BI6I6I4BI4Hc0Hc0Hc0Hc0'
 
 -- Payloads and results up to this size ride in the record.
@@ -35,6 +37,15 @@ local RARE = {
     end
   end,
 }
+
+-- Refuses a partition that a later release has taken over.
+function record.check_layout()
+  local found = store.get('meta', 'layout')
+  if found and found ~= tostring(VERSION) then
+    local problem = 'this namespace has layout %s, and this release of FlowFabric reads layout %d; upgrade it'
+    call.refuse('configuration', string.format(problem, string.match(found, '^%d+$') or 'unknown', VERSION))
+  end
+end
 
 -- A blocked execution that has never run.
 function record.new(id, spec, created_at, priority)

@@ -1,9 +1,4 @@
 -- Schedules are opaque here: Rust does the arithmetic of ticks, and stores the outcome if nobody was quicker.
--- Each starts with eight random bytes that change with every write.
-
-function schedules.is_unchanged(name, version)
-  return string.sub(store.get('schedules', name) or '', 1, 8) == version
-end
 
 -- Stores a schedule, or without one removes it.
 function schedules.put(name, packed, due_at)

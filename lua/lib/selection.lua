@@ -24,12 +24,13 @@ function selection.source(queue)
 end
 
 -- For a request {lane, kinds, capabilities, max}: the places that its quotas and budgets admit, best first, with
--- their queues; then the same for work whose budget is spent and fails it.
+-- their queues; whether a quota may admit more than it offered; then places and queues of the work whose budget is
+-- spent and fails it.
 function selection.choose(request)
   local lane, sources, doomed, by_quota = request.lane, {}, {}, {}
   local routes = store.call('HKEYS', 'routes:' .. lane)
   if #routes == 0 or request.max == 0 or queues.is_paused(lane) then
-    return {}, {}, {}, {}
+    return {}, {}, false, {}, {}
   end
   local worker = workers.abilities(request)
   for _, route in ipairs(routes) do
@@ -47,11 +48,13 @@ function selection.choose(request)
       end
     end
   end
+  local cut_short = false
   for quota, its_routes in pairs(by_quota) do
-    sources[#sources + 1] = turns.take(lane, quota, its_routes, request.max)
+    local source = turns.take(lane, quota, its_routes, request.max)
+    sources[#sources + 1], cut_short = source, source and source.cut_short or cut_short
   end
   local places, homes = selection.first_of(sources, request.max)
-  return places, homes, selection.first_of(doomed, OVER_BUDGET_PER_CLAIM)
+  return places, homes, cut_short, selection.first_of(doomed, OVER_BUDGET_PER_CLAIM)
 end
 
 -- Loads the executions at these places and returns their ids.
@@ -73,11 +76,11 @@ local function fail_over_budget(places, homes)
   end
 end
 
--- What may be leased or granted now, and whether anything was ended or dropped instead.
+-- What may be leased or granted now, and whether asking again may find more.
 function selection.admit(request)
-  local places, homes, doomed, doomed_homes = selection.choose(request)
+  local places, homes, cut_short, doomed, doomed_homes = selection.choose(request)
   fail_over_budget(doomed, doomed_homes)
-  local admitted, count, again = {}, 0, #doomed > 0
+  local admitted, count, again = {}, 0, cut_short or #doomed > 0
   for index, id in ipairs(selection.need(places)) do
     local x = queues.occupant(homes[index], places[index], id)
     if not x or x.state ~= 'waiting' then
@@ -93,7 +96,7 @@ function selection.admit(request)
       admitted[count] = x
     end
   end
-  if #places < request.max then
+  if #places < request.max and not loans.are_wanted() then
     loans.return_spare()
   end
   return admitted, again

@@ -75,6 +75,11 @@ function store.set(key, field, value)
   extend(value and 'HSET' or 'HDEL', key, field, value)
 end
 
+-- Values that only Rust can change start with eight random bytes, their version. A missing one has the empty version.
+function store.has_version(key, field, version)
+  return string.sub(store.get(key, field) or '', 1, 8) == version
+end
+
 -- Fields of a hash as they were before this call.
 function store.get_many(key, names)
   if #names <= MOST_ARGUMENTS then

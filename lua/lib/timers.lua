@@ -11,10 +11,10 @@ function timers.earlier(first, second)
   return first or second
 end
 
--- Maintenance finds later timers by polling, and is already on its way to one that only moves back.
+-- Maintenance is already on its way to a timer that only moves back.
 function timers.hint_if_sooner(before, after)
-  if after < call.now + 2 * limits.POLL_MS and (not before or after < before) then
-    hints.due()
+  if not before or after < before then
+    hints.timer(after)
   end
 end
 

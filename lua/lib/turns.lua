@@ -88,7 +88,8 @@ local function offer(contender, lane, name)
 end
 
 -- A source of up to `max` executions from these routes of one quota, all of which it admits. It plans from the
--- tenants' counts, so it reads no execution that it will not offer.
+-- tenants' counts, so it reads no execution that it will not offer. It is `cut_short` if it offers too few only
+-- because tenants with several ranks filled the stretch of line that it read.
 function turns.take(lane, name, routes, max)
   local quota = quotas.find(name)
   max = quota and math.min(quotas.room(quota), max) or 0
@@ -107,7 +108,7 @@ function turns.take(lane, name, routes, max)
       homes[last + 1], contender.at = contender.home or contender.homes[at], at + 2
     end
   end
-  return { rows = rows, queues = homes }
+  return { rows = rows, queues = homes, cut_short = #heads == max and #rows > 0 and #rows < 2 * max }
 end
 
 -- Adds the queues of a route's first tenants to `sources`, whatever their limits.

@@ -5,7 +5,10 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
-static BODY: LazyLock<String> = LazyLock::new(|| match std::env::var("FF_LUA_FILE") { Ok(path) => std::fs::read_to_string(path).unwrap(), Err(_) => include_str!(concat!(env!("OUT_DIR"), "/library.lua")).into() });
+static BODY: LazyLock<String> = LazyLock::new(|| match std::env::var("FF_LUA_FILE") {
+    Ok(path) => std::fs::read_to_string(path).unwrap(),
+    Err(_) => include_str!(concat!(env!("OUT_DIR"), "/library.lua")).into(),
+});
 
 static NAME: LazyLock<String> = LazyLock::new(|| {
     let version: String = Sha256::digest(&*BODY).iter().take(4).map(|byte| format!("{byte:02x}")).collect();

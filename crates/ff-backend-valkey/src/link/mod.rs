@@ -47,7 +47,7 @@ const SILENT_NODE_TIME: Duration = Duration::from_millis(250);
 /// A call gets a millisecond more for each so many bytes that it sends.
 const BYTES_PER_MS: usize = 256;
 /// The calls that never answer from an earlier try, and that idle workers make all the time.
-const POLLS: [&str; 2] = ["claim", "maintain"];
+const POLLS: [&str; 3] = ["claim", "claim_for_worker", "maintain"];
 
 pub(crate) struct Link {
     topology: Topology,

@@ -6,9 +6,16 @@ use bytes::Bytes;
 use ff_core::{ExecutionId, Fence, FlowId, SignalId, Timestamp};
 use rmp::encode::{self, ByteBuf};
 
+pub(crate) type Buffer = ByteBuf;
+
 /// A value that Lua can be given. Numbers become doubles there.
 pub(crate) trait Pack {
     fn pack(&self, out: &mut ByteBuf);
+
+    /// Whether it is Lua's `nil`.
+    fn is_nil(&self) -> bool {
+        false
+    }
 
     fn packed(&self) -> Vec<u8> {
         let mut out = ByteBuf::new();
@@ -58,6 +65,10 @@ impl<T: Pack + ?Sized> Pack for &T {
     fn pack(&self, out: &mut ByteBuf) {
         (**self).pack(out);
     }
+
+    fn is_nil(&self) -> bool {
+        (**self).is_nil()
+    }
 }
 
 impl<T: Pack> Pack for Option<T> {
@@ -66,6 +77,10 @@ impl<T: Pack> Pack for Option<T> {
             Some(value) => value.pack(out),
             None => written(encode::write_nil(out)),
         }
+    }
+
+    fn is_nil(&self) -> bool {
+        self.as_ref().is_none_or(Pack::is_nil)
     }
 }
 
@@ -118,6 +133,70 @@ tuples! {
     (0 A 1 B 2 C 3 D 4 E)
     (0 A 1 B 2 C 3 D 4 E 5 F)
     (0 A 1 B 2 C 3 D 4 E 5 F 6 G)
+    (0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H)
+}
+
+/// A Lua list, packed as it grows.
+#[derive(Default)]
+pub(crate) struct List {
+    count: u32,
+    items: ByteBuf,
+}
+
+impl List {
+    pub fn push(&mut self, item: impl Pack) {
+        item.pack(&mut self.items);
+        self.count += 1;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+}
+
+impl Pack for List {
+    fn pack(&self, out: &mut ByteBuf) {
+        written(encode::write_array_len(out, self.count));
+        out.as_mut_vec().extend_from_slice(self.items.as_slice());
+    }
+}
+
+/// The large payloads of a call. Each is an argument of its own, which spares both sides some copying.
+#[derive(Clone, Default)]
+pub(crate) struct Blobs(Vec<Bytes>);
+
+/// What `call.bytes` reads in Lua.
+pub(crate) enum Blob {
+    Inline(Bytes),
+    Apart(usize),
+}
+
+impl Blobs {
+    const INLINE_BYTES: usize = 1_024;
+
+    pub fn add(&mut self, bytes: &Bytes) -> Blob {
+        if bytes.len() <= Self::INLINE_BYTES {
+            return Blob::Inline(bytes.clone());
+        }
+        // The ticks of a schedule share one payload.
+        if !self.0.last().is_some_and(|last| std::ptr::eq(&last[..], &bytes[..])) {
+            self.0.push(bytes.clone());
+        }
+        Blob::Apart(self.0.len())
+    }
+
+    pub fn as_slice(&self) -> &[Bytes] {
+        &self.0
+    }
+}
+
+impl Pack for Blob {
+    fn pack(&self, out: &mut ByteBuf) {
+        match self {
+            Self::Inline(bytes) => bytes.pack(out),
+            Self::Apart(number) => number.pack(out),
+        }
+    }
 }
 
 /// A Lua table with named fields.
@@ -131,16 +210,24 @@ impl Table {
     /// Adds a field, unless its value is `None`.
     #[must_use]
     pub fn with(mut self, name: &str, value: impl Pack) -> Self {
-        let start = self.fields.as_slice().len();
-        name.pack(&mut self.fields);
-        let value_start = self.fields.as_slice().len();
-        value.pack(&mut self.fields);
-        if self.fields.as_slice()[value_start] == rmp::Marker::Null.to_u8() {
-            self.fields.as_mut_vec().truncate(start);
-        } else {
+        if !value.is_nil() {
+            name.pack(&mut self.fields);
+            value.pack(&mut self.fields);
             self.count += 1;
         }
         self
+    }
+
+    /// Adds a field if it is true.
+    #[must_use]
+    pub fn flag(self, name: &str, value: bool) -> Self {
+        self.with(name, value.then_some(true))
+    }
+
+    /// Adds a field if it is above zero.
+    #[must_use]
+    pub fn count(self, name: &str, value: u64) -> Self {
+        self.with(name, (value > 0).then_some(value))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,8 +1,12 @@
 //! Reading what Lua returns: integers, strings, lists, and `false` for nothing.
 
 use bytes::Bytes;
-use ff_core::{EngineError, ExecutionId, FlowId, Result, SignalId, Timestamp};
+use ff_core::{
+    EdgeState, EngineError, ExecutionId, FlowId, FlowState, GrantKind, Reason, ReserveOutcome, Result, ResumeCause,
+    SignalEffect, SignalId, State, Timestamp, UsageOutcome,
+};
 use fred::types::Resp3Frame;
+use serde::{Serialize, de::DeserializeOwned};
 
 /// A reply, or a part of one, that has not been read yet.
 pub(crate) struct Reply(Resp3Frame);
@@ -16,6 +20,10 @@ impl From<Resp3Frame> for Reply {
 impl Reply {
     pub fn read<T: FromReply>(self) -> Result<T> {
         T::from_reply(self)
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self.0, Resp3Frame::Number { .. })
     }
 
     /// The items of a list.
@@ -75,6 +83,9 @@ read_with! {
         _ => None,
     }.ok_or_else(|| unexpected("a number in range"));
     Timestamp => |reply| reply.read().map(Timestamp::from_millis);
+    EdgeState, FlowState, GrantKind, Reason, ReserveOutcome, ResumeCause, SignalEffect, State, UsageOutcome => |reply| {
+        reply.read::<String>()?.parse().map_err(|_| unexpected("a word that this release knows"))
+    };
     ExecutionId, FlowId, SignalId => |reply| {
         reply.read::<Bytes>()?[..].try_into().map(Self::from_bytes).map_err(|_| unexpected("an id"))
     };
@@ -89,6 +100,22 @@ impl<T: FromReply> FromReply for Option<T> {
 impl<T: FromReply> FromReply for Vec<T> {
     fn from_reply(reply: Reply) -> Result<Self> {
         reply.items()?.0.map(|item| Reply(item).read()).collect()
+    }
+}
+
+/// A string that holds MessagePack.
+pub(crate) struct Document<T>(pub T);
+
+impl<T: Serialize> Document<T> {
+    pub fn encode(&self) -> Bytes {
+        rmp_serde::to_vec(&self.0).expect("stored shapes always fit MessagePack").into()
+    }
+}
+
+impl<T: DeserializeOwned> FromReply for Document<T> {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let decoded = rmp_serde::from_slice(&reply.read::<Bytes>()?);
+        decoded.map(Self).map_err(|_| EngineError::corruption("a stored record is damaged"))
     }
 }
 

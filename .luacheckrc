@@ -1,0 +1,11 @@
+-- The files under lua/ are joined into one library, in which each file of lua/lib/ fills the table of its own name.
+std = 'lua51'
+max_line_length = 120
+read_globals = { 'LIBRARY', 'cjson', 'cmsgpack', 'redis', 'struct' }
+globals = {
+  'alarms', 'amounts', 'backlog', 'budgets', 'call', 'conditions', 'damage', 'documents', 'edges', 'enrolment',
+  'events', 'executions', 'flows', 'grants', 'hints', 'leases', 'letters', 'limits', 'listing', 'loads', 'loans',
+  'mail', 'members', 'merge', 'queues', 'quotas', 'record', 'reservations', 'schedules', 'selection', 'side',
+  'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers', 'transition', 'trim', 'turns',
+  'upkeep', 'views', 'waits', 'workers',
+}

@@ -1,0 +1,147 @@
+//! Calling a Lua function in one partition, and carrying the letters that it writes to others.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use ff_core::{EngineError, Result, TestClock, Timestamp};
+use futures_util::future::{BoxFuture, join_all};
+
+use crate::{
+    ValkeyBackend, library,
+    wire::{Blobs, FromReply, Pack, Reply, unexpected},
+};
+
+/// Hops after which letters are left to maintenance, so that a caller does not serve others for ever.
+const MAIL_HOPS: u32 = 4;
+/// Letters that `collect_mail` hands out when more may be waiting.
+const FULL_BAG: usize = 100;
+
+pub(crate) struct Call {
+    function: &'static str,
+    writes: bool,
+    arguments: Bytes,
+    blobs: Blobs,
+}
+
+impl Call {
+    pub fn read(function: &'static str, arguments: impl Pack) -> Self {
+        Self { function, writes: false, arguments: arguments.packed().into(), blobs: Blobs::default() }
+    }
+
+    pub fn write(function: &'static str, arguments: impl Pack) -> Self {
+        Self { writes: true, ..Self::read(function, arguments) }
+    }
+
+    /// With the large payloads that its arguments refer to.
+    pub fn with(self, blobs: Blobs) -> Self {
+        Self { blobs, ..self }
+    }
+}
+
+pub(crate) struct Answer {
+    /// The store's time.
+    pub now: Timestamp,
+    pub value: Reply,
+    /// Whether it wrote to other partitions.
+    pub mailed: bool,
+    /// Whether those letters arrived. If not, maintenance carries them, so most calls have succeeded all the same.
+    pub carried: Result<()>,
+}
+
+impl ValkeyBackend {
+    pub(crate) async fn read<T: FromReply>(
+        &self,
+        partition: u16,
+        function: &'static str,
+        arguments: impl Pack,
+    ) -> Result<T> {
+        self.run(partition, &Call::read(function, arguments)).await?.value.read()
+    }
+
+    pub(crate) async fn write<T: FromReply>(
+        &self,
+        partition: u16,
+        function: &'static str,
+        arguments: impl Pack,
+    ) -> Result<T> {
+        self.run(partition, &Call::write(function, arguments)).await?.value.read()
+    }
+
+    /// Makes the same call in every partition. One that fails does not keep it from the others.
+    pub(crate) async fn everywhere<T: FromReply>(&self, call: Call) -> Result<Vec<T>> {
+        let answers = join_all(self.all().map(|partition| self.run(partition, &call))).await;
+        answers.into_iter().map(|answer| answer?.value.read()).collect()
+    }
+
+    /// Groups items, each with its place among them, by the partition of their slots.
+    pub(crate) fn by_partition<T>(&self, items: impl IntoIterator<Item = (usize, u8, T)>) -> Groups<T> {
+        let mut groups = Groups::new();
+        for (place, slot, item) in items {
+            let (places, items) = groups.entry(self.at(slot)).or_default();
+            places.push(place);
+            items.push(item);
+        }
+        groups
+    }
+
+    pub(crate) async fn run(&self, partition: u16, call: &Call) -> Result<Answer> {
+        let (now, addressees, value) = self.send(partition, call).await?;
+        let mailed = !addressees.is_empty();
+        let carried = if mailed { self.carry_all(partition, addressees, MAIL_HOPS).await } else { Ok(()) };
+        Ok(Answer { now, value, mailed, carried })
+    }
+
+    async fn send(&self, partition: u16, call: &Call) -> Result<(Timestamp, Vec<u16>, Reply)> {
+        let clock = self.test_clock.as_ref().map(TestClock::setting).unwrap_or_default();
+        let settings = (self.wakeups.origin(), partition, self.partition_count(), clock.frozen_at, clock.offset_ms);
+        let target = &self.partitions[usize::from(partition)];
+        let mut arguments = vec![library::name_of(call.function), Bytes::from_static(b"2")];
+        arguments.extend_from_slice(&target.keys);
+        arguments.extend([settings.packed().into(), call.arguments.clone()]);
+        arguments.extend_from_slice(call.blobs.as_slice());
+
+        let frame = self.link.send(call.function, target.slot, "FCALL", &arguments, call.writes).await?;
+        let mut reply = Reply::from(frame).items()?;
+        let Some(now) = reply.take::<Option<Timestamp>>()? else {
+            return Err(refusal(&reply.take::<String>()?, reply.take()?));
+        };
+        if let Some(hints) = reply.take::<Option<String>>()? {
+            self.wakeups.take_in(&hints);
+        }
+        Ok((now, reply.take()?, reply.take()?))
+    }
+
+    fn carry_all(&self, from: u16, addressees: Vec<u16>, hops: u32) -> BoxFuture<'_, Result<()>> {
+        let known = addressees.into_iter().filter(move |to| hops > 0 && self.all().contains(to));
+        Box::pin(async move { join_all(known.map(|to| self.carry(from, to, hops))).await.into_iter().collect() })
+    }
+
+    /// Carries the letters that wait in `from` to `to`, and then those that they cause.
+    async fn carry(&self, from: u16, to: u16, hops: u32) -> Result<()> {
+        let collect = async |delivered: u64| {
+            self.send(from, &Call::write("collect_mail", (to, delivered))).await?.2.read::<Vec<Bytes>>()
+        };
+        let (mut letters, mut onward) = (collect(0).await?, Vec::new());
+        while !letters.is_empty() {
+            let (_, addressees, last) = self.send(to, &Call::write("deliver_mail", (from, &letters))).await?;
+            onward.extend(addressees);
+            let was_full = letters.len() >= FULL_BAG;
+            letters = collect(last.read()?).await?;
+            if !was_full {
+                // What has been written since is its own caller's to carry.
+                break;
+            }
+        }
+        onward.sort_unstable();
+        onward.dedup();
+        self.carry_all(to, onward, hops - 1).await
+    }
+}
+
+/// By partition: the places of some items in their batch, and the items.
+pub(crate) type Groups<T> = BTreeMap<u16, (Vec<usize>, Vec<T>)>;
+
+/// The error that Lua names by its code.
+pub(crate) fn refusal(code: &str, message: Bytes) -> EngineError {
+    EngineError::from_code(code, String::from_utf8_lossy(&message)).unwrap_or_else(|| unexpected("an error code"))
+}

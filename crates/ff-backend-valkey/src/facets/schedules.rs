@@ -1,0 +1,107 @@
+use async_trait::async_trait;
+use ff_core::{
+    Bytes, EngineError, Overlap, Page, PageRequest, Result, Schedule, ScheduleStatus, Timestamp, backend::Schedules,
+    limits,
+};
+
+use super::named;
+use crate::{
+    ValkeyBackend,
+    call::Call,
+    stored::Versioned,
+    wire::{Submission, Table},
+};
+
+type Stored = Versioned<ScheduleStatus>;
+
+#[async_trait]
+impl Schedules for ValkeyBackend {
+    async fn put_schedule(&self, new: Schedule) -> Result<ScheduleStatus> {
+        new.validate()?;
+        self.change_schedule(&new.name, |_| Ok(new.clone())).await
+    }
+
+    async fn set_schedule_paused(&self, name: &str, paused: bool) -> Result<ScheduleStatus> {
+        limits::check_name("schedule", name)?;
+        let pause = |previous: Option<&ScheduleStatus>| match previous {
+            Some(previous) => Ok(previous.schedule.clone().paused(paused)),
+            None => Err(EngineError::not_found("schedule", format!("{name:?}"))),
+        };
+        self.change_schedule(name, pause).await
+    }
+
+    async fn delete_schedule(&self, name: &str) -> Result<bool> {
+        limits::check_name("schedule", name)?;
+        self.write(self.home_of(name), "delete_schedule", (name,)).await
+    }
+
+    async fn get_schedule(&self, name: &str) -> Result<Option<ScheduleStatus>> {
+        limits::check_name("schedule", name)?;
+        let stored: Option<Stored> = self.read(self.home_of(name), "read_schedule", (name,)).await?;
+        Ok(stored.map(|stored| stored.value))
+    }
+
+    async fn list_schedules(&self, page: PageRequest) -> Result<Page<ScheduleStatus>> {
+        let all = self.gather::<Stored>("list_schedules", &page).await?.map(|stored| stored.value);
+        Ok(named(all.collect(), &page, |status| &status.schedule.name))
+    }
+}
+
+impl ValkeyBackend {
+    async fn change_schedule(
+        &self,
+        name: &str,
+        change: impl Fn(Option<&ScheduleStatus>) -> Result<Schedule>,
+    ) -> Result<ScheduleStatus> {
+        loop {
+            let answer = self.run(self.home_of(name), &Call::read("read_schedule", (name,))).await?;
+            let (version, previous) =
+                answer.value.read::<Option<Stored>>()?.map(|old| (old.version, old.value)).unzip();
+            let status = ScheduleStatus::stored(change(previous.as_ref())?, previous, answer.now)?;
+            if self.swap_schedule(Some(version.unwrap_or_default()), &status).await? {
+                return Ok(status);
+            }
+        }
+    }
+
+    /// Stores a schedule if the stored one has this version, or without one whatever is stored.
+    pub(crate) async fn swap_schedule(&self, version: Option<Bytes>, status: &ScheduleStatus) -> Result<bool> {
+        let Schedule { name, execution, .. } = &status.schedule;
+        let quota = execution.quota.as_ref().map(|quota| &quota.policy);
+        let arguments = (name, version, Stored::encode(status), status.due_at(), quota, &execution.budget);
+        self.write(self.home_of(name), "swap_schedule", arguments).await
+    }
+
+    /// Fires the ticks of a schedule that was due at `now`. If it had to be set aside or paused, says so.
+    pub(super) async fn fire_schedule(&self, name: &str, packed: Bytes, now: Timestamp) -> Result<Option<String>> {
+        let home = self.home_of(name);
+        let Ok(Stored { version, value: mut status }) = Stored::decode(&packed) else {
+            let removed: bool = self.write(home, "delete_schedule", (name, Stored::version_of(&packed))).await?;
+            return Ok(removed.then(|| format!("schedule {name:?}")));
+        };
+        let mut report = None;
+        let mut ticks = status.take_due(now).unwrap_or_else(|error| {
+            // Only a time zone that this release no longer knows leads here.
+            report = Some(format!("schedule {name:?}, now paused: {error}"));
+            status.schedule.paused = true;
+            status.next_runs.clear();
+            Vec::new()
+        });
+        let mut overlap = None;
+        if status.schedule.overlap == Overlap::Skip {
+            overlap = status.last_execution.map(|last| (last, Stored::encode(&status)));
+            ticks.truncate(1);
+        }
+        let mut submission = Submission::default();
+        for tick in ticks {
+            let mut execution = status.schedule.execution_at(tick);
+            let id = execution.assign_id();
+            (status.last_tick, status.last_execution) = (Some(tick), Some(id));
+            submission.add(id, &execution, Table::default());
+        }
+        let Submission { specs, items, blobs, .. } = submission;
+        let arguments = (name, version, Stored::encode(&status), status.due_at(), specs, items, overlap);
+        self.run(home, &Call::write("fire_schedule", arguments).with(blobs)).await?;
+        Ok(report)
+    }
+}

@@ -1,0 +1,91 @@
+//! The suite, on one partition and on several.
+
+use std::collections::BTreeMap;
+
+use ff_conformance::{Connection, Harness, async_trait};
+use ff_core::{ExecutionId, StoreUrl};
+use ff_testkit::{valkey_primaries, valkey_query, with_fresh_namespace};
+
+/// A fresh namespace.
+pub struct Deployment {
+    pub url: String,
+    server: String,
+    namespace: String,
+}
+
+/// A key, and the primary that has it.
+pub struct Key {
+    node: String,
+    pub name: String,
+}
+
+impl Key {
+    /// Runs a command whose first argument is this key.
+    pub fn query(&self, command: &str, rest: &[&[u8]]) -> Vec<Vec<u8>> {
+        valkey_query(&self.node, &[&[command.as_bytes(), self.name.as_bytes()], rest].concat()).unwrap()
+    }
+
+    fn size(&self) -> u64 {
+        let command = match &self.query("TYPE", &[])[0][..] {
+            b"hash" => "HLEN",
+            b"zset" => "ZCARD",
+            b"list" => "LLEN",
+            _ => "XLEN",
+        };
+        str::from_utf8(&self.query(command, &[])[0]).unwrap().parse().unwrap()
+    }
+}
+
+impl Deployment {
+    pub fn on(server: &str, partitions: u16) -> Self {
+        let url = format!("{}&partitions={partitions}", with_fresh_namespace(server));
+        let namespace = StoreUrl::parse(&url).unwrap().take_namespace().unwrap();
+        Self { url, server: server.to_owned(), namespace }
+    }
+
+    /// Its keys whose names, without the prefix, match `pattern`.
+    pub fn keys(&self, pattern: &str) -> Vec<Key> {
+        let on_node = |node: String| {
+            let names = valkey_query(&node, &["KEYS", &format!("{}:{{*}}:{pattern}", self.namespace)]).unwrap();
+            names.into_iter().map(move |name| Key { node: node.clone(), name: String::from_utf8(name).unwrap() })
+        };
+        valkey_primaries(&self.server).into_iter().flat_map(on_node).collect()
+    }
+}
+
+#[async_trait]
+impl Harness for Deployment {
+    async fn connect(&self) -> Connection {
+        let url = format!("{}&test_clock=true&timeout_ms=120000", self.url);
+        Connection::new(ff_backend_valkey::connect(&url).await.unwrap())
+    }
+
+    async fn damage(&self, id: ExecutionId) {
+        let holder = self.keys("executions").into_iter().find(|key| key.query("HEXISTS", &[id.as_bytes()]) == [b"1"]);
+        holder.expect("the execution is stored").query("HSET", &[id.as_bytes(), b"\xc1\xc1"]);
+    }
+
+    async fn stored(&self) -> BTreeMap<String, u64> {
+        let keys = self.keys("*").into_iter().filter(|key| !key.name.ends_with("}:meta"));
+        keys.map(|key| (key.name.clone(), key.size().max(1))).collect()
+    }
+
+    async fn clean_up(&self) {
+        for key in self.keys("*") {
+            key.query("UNLINK", &[]);
+        }
+    }
+}
+
+mod one_partition {
+    use super::Deployment;
+
+    ff_conformance::conformance!(Deployment::on(&ff_testkit::valkey_url(), 1), ignore = "needs Valkey");
+    ff_conformance::conformance_at_scale!(Deployment::on(&ff_testkit::valkey_url(), 1), ignore = "needs Valkey");
+}
+
+mod four_partitions {
+    use super::Deployment;
+
+    ff_conformance::conformance!(Deployment::on(&ff_testkit::valkey_url(), 4), ignore = "needs Valkey");
+}

@@ -1,0 +1,20 @@
+-- Turns a grant into a lease.
+--
+-- Keys: executions, due, x:ID, and its indexes.
+-- Arguments: the execution's id; the grant's id and kind; a claimant; the lease's id.
+-- Replies: one task, as lib/views.lua describes them.
+
+call.register('redeem_grant', call.WRITES, function(id, grant_id, kind, claimant, lease_id)
+  local x = executions.get(id)
+  local grant = x.grant
+  local live = grant and grant.id == grant_id and grant.worker == claimant.worker and grant.expires_at > call.now
+  if not live or kind ~= leases.next_kind(x) or grants.is_doomed(x) then
+    executions.refuse('invalid_claim_grant', x, "this grant is unknown, used, lapsed or another worker's")
+  end
+  grants.check_capabilities(x, claimant)
+  local payload = side.blob_apart(x, 'payload')
+  leases.start(x, claimant.worker, claimant.ttl_ms, lease_id)
+  return function()
+    return views.tasks({ x }, { payload })
+  end
+end)

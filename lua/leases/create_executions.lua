@@ -1,0 +1,18 @@
+-- Submits a batch.
+--
+-- Keys: executions, keys, and the indexes of the new executions.
+-- Arguments: specs and items, as lib/submission.lua describes them.
+-- Replies: for each duplicate, {its place in the batch from 0, the first execution's id}.
+
+call.register('create_executions', call.GROWS, function(batch_specs, items)
+  submission.prepare(batch_specs, items)
+  local duplicates, submit = {}, submission.submit
+  for index = 1, #items do
+    local item = items[index]
+    local first = submit(item, batch_specs[item[2]])
+    if first then
+      duplicates[#duplicates + 1] = { index - 1, first }
+    end
+  end
+  return duplicates
+end)

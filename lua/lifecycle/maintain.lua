@@ -1,0 +1,80 @@
+-- One bounded pass over everything whose timer is due. Schedules are left to the caller, who can compute their ticks.
+--
+-- Keys: due, upkeep, kept:*, flows:*, schedules:due, events, mail, and those of what it finds there.
+-- Arguments: none.
+-- Replies: {handled, lag ms, ms until the next pass or nothing, what was set aside, due schedules as {name, bytes}}.
+
+local AT_ONCE = 500
+local SCHEDULES_AT_ONCE = 16
+
+local function each_execution(set, time, act)
+  local ids = timers.due(set, time, AT_ONCE)
+  executions.need(ids)
+  for _, id in ipairs(ids) do
+    local x = executions.stored(id)
+    if not x then
+      store.unindex(set, id)
+    elseif not x.state then
+      executions.bystander(id)
+    else
+      act(x)
+    end
+  end
+  return #ids
+end
+
+local function trim_if_unchanged(x)
+  local set, time = executions.timer_of(x)
+  if set == x.was_timers and time == x.was_timer then
+    trim.execution(x)
+  end
+end
+
+local function first_timer()
+  return timers.earlier(timers.first('due'), timers.earlier(timers.first('upkeep'), timers.first('schedules:due')))
+end
+
+-- Trimming is in no hurry: unless this pass left some, it waits for a poll's worth to gather.
+local function next_pass(kept, events_ms)
+  local timer, oldest = first_timer(), events.oldest()
+  local trimming = oldest and oldest + events_ms
+  for set, retention in pairs(kept) do
+    local first = timers.first(set)
+    trimming = timers.earlier(trimming, first and first + retention)
+  end
+  if trimming and trimming > call.now then
+    trimming = math.max(trimming, call.now + limits.POLL_MS)
+  end
+  local due = timers.earlier(timer, trimming)
+  return due and math.max(due - call.now, 0) or false
+end
+
+call.register('maintain', call.WRITES, function()
+  damage.forgiving = true
+  mail.remind_all()
+  local completed_ms, other_ms, events_ms = timers.retention()
+  local kept = {
+    ['kept:completed'] = completed_ms, ['flows:completed'] = completed_ms, ['kept:other'] = other_ms, ['flows:other'] = other_ms,
+  }
+  local wait_ms = next_pass(kept, events_ms)
+  if wait_ms ~= 0 then
+    return { 0, 0, wait_ms, {}, {} }
+  end
+
+  local lag = math.max(call.now - (first_timer() or call.now), 0)
+  local handled = each_execution('due', call.now, alarms.fire)
+  handled = handled + each_execution('kept:completed', call.now - completed_ms, trim_if_unchanged)
+  handled = handled + each_execution('kept:other', call.now - other_ms, trim_if_unchanged)
+  handled = handled + upkeep.run(call.now - completed_ms, call.now - other_ms)
+  if (events.oldest() or math.huge) + events_ms <= call.now then
+    handled = handled + 1
+    events.trim(call.now - events_ms)
+  end
+  local due_schedules = timers.due('schedules:due', call.now, SCHEDULES_AT_ONCE)
+  for index, name in ipairs(due_schedules) do
+    due_schedules[index] = { name, store.get('schedules', name) }
+  end
+  return function()
+    return { handled + #due_schedules, lag, next_pass(kept, events_ms), damage.reports, due_schedules }
+  end
+end)

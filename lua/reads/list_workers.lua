@@ -1,0 +1,9 @@
+-- Workers that have announced themselves, by id. Some may have lapsed.
+--
+-- Keys: worker_names, workers.
+-- Arguments: the id after which to start; how many.
+-- Replies: their documents.
+
+call.register('list_workers', call.READS, function(after, limit)
+  return store.get_many('workers', store.names('worker_names', after, limit))
+end)
