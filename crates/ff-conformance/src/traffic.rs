@@ -10,6 +10,8 @@ use std::{
 use ff_core::*;
 use tokio::{task::JoinSet, time::sleep};
 
+use crate::checks::eventually;
+
 const PRODUCERS: usize = 4;
 const WORKERS: usize = 2;
 const MOST_PER_PRODUCER: usize = 50_000;
@@ -17,6 +19,8 @@ const PAUSE: Duration = Duration::from_millis(2);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 /// Short, so that claims whose replies were lost come back soon.
 const LEASE_MS: u64 = 4_000;
+/// Every seventh execution is under this quota, whose count on Valkey is kept by letters between shards.
+const QUOTA: &str = "quota";
 /// Only turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(180);
 
@@ -80,6 +84,7 @@ impl Traffic {
         let (ledger, mut producers, mut others) = (Shared::default(), JoinSet::new(), JoinSet::new());
         let start = producer.read_events(&Cursor::default(), 1).await.expect("the store answers at first");
         ledger.lock().cursor = start.cursor;
+        ledger.persist(|| producer.create_quota_policy(QuotaPolicy::new(QUOTA).max_concurrent(1_000u32))).await;
         for _ in 0..PRODUCERS {
             producers.spawn(produce(producer.clone(), ledger.clone()));
         }
@@ -106,10 +111,27 @@ impl Traffic {
         std::mem::take(&mut *self.ledger.lock())
     }
 
+    /// Like [`finish`](Self::finish), and asserts that nothing was lost, that the feed has reported each completion
+    /// once, and that the quota has every slot back.
+    pub async fn finish_whole(mut self) -> Audit {
+        let audit = self.drain().await;
+        assert_eq!(audit.lost, 0, "{audit}");
+        let has_all = |ledger: &Ledger| ledger.submitted.iter().all(|(id, _)| ledger.announced.contains_key(id));
+        self.until("the feed has every completion", has_all).await;
+        assert!(self.ledger.lock().announced.values().all(|times| *times == 1), "the feed repeats a completion");
+        eventually("the quota is unused", async || {
+            self.producer.get_quota_status(QUOTA).await.is_ok_and(|quota| quota.is_some_and(|quota| quota.active == 0))
+        })
+        .await;
+        audit
+    }
+
     /// Stops submitting, waits until all that the store still has is completed, and audits it.
-    ///
-    /// If nothing was lost, the feed must have reported each completion once.
     pub async fn finish(mut self) -> Audit {
+        self.drain().await
+    }
+
+    async fn drain(&mut self) -> Audit {
         self.producers.shutdown().await;
         let (store, started) = (self.producer.clone(), Instant::now());
         let ids = self.ledger.lock().ids();
@@ -125,13 +147,7 @@ impl Traffic {
             let ledger = self.ledger.lock();
             Ledger { submitted: ledger.submitted.clone(), completed: ledger.completed.clone(), ..Ledger::default() }
         };
-        let audit = so_far.audit(&*store).await;
-        if audit.lost == 0 {
-            let has_all = |ledger: &Ledger| ids.iter().all(|id| ledger.announced.contains_key(id));
-            self.until("the feed has every completion", has_all).await;
-            assert!(self.ledger.lock().announced.values().all(|times| *times == 1), "the feed repeats a completion");
-        }
-        audit
+        so_far.audit(&*store).await
     }
 
     async fn until(&self, what: &str, holds: impl Fn(&Ledger) -> bool) {
@@ -189,7 +205,9 @@ impl fmt::Display for Audit {
 async fn produce(store: Backend, ledger: Shared) {
     for index in 0..MOST_PER_PRODUCER {
         let id = ExecutionId::generate().in_slot(index as u8);
-        ledger.persist(|| store.create_execution(NewExecution::new("job").id(id).max_reclaims(1_000u32))).await;
+        let quota = (index % 7 == 0).then(|| QuotaRef::new(QUOTA));
+        let work = NewExecution::new("job").id(id).max_reclaims(1_000u32).quota(quota);
+        ledger.persist(|| store.create_execution(work.clone())).await;
         ledger.lock().submitted.push((id, Instant::now()));
         sleep(PAUSE).await;
     }

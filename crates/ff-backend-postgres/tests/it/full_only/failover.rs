@@ -24,9 +24,7 @@ async fn promoting_a_synchronous_standby_after_a_crash_loses_nothing() {
     primary.kill().unwrap();
     standby.promote().unwrap();
     traffic.go_on(300).await;
-    let audit = traffic.finish().await;
-    println!("Postgres, crashed primary: {audit}");
-    assert_eq!(audit.lost, 0);
+    println!("Postgres, crashed primary: {}", traffic.finish_whole().await);
 
     let mut hints = idle_worker.hints().subscribe();
     eventually("wake-ups come from the new primary", async || {
@@ -51,7 +49,5 @@ async fn promoting_a_synchronous_standby_when_the_primary_is_cut_off_loses_nothi
     // The old primary is reachable again, and still takes itself for one.
     network.heal();
     traffic.go_on(300).await;
-    let audit = traffic.finish().await;
-    println!("Postgres, silent primary: {audit}");
-    assert_eq!(audit.lost, 0);
+    println!("Postgres, silent primary: {}", traffic.finish_whole().await);
 }

@@ -22,7 +22,7 @@ async fn many_connections_share_three_and_outlast_crashes_of_the_pooler_and_the_
     server.kill().unwrap();
     server.restart().unwrap();
     traffic.go_on(300).await;
-    assert_eq!(traffic.finish().await.lost, 0);
+    traffic.finish_whole().await;
 
     let refusal = connect(&store.url.replace("secret", "guess")).await.err().unwrap();
     assert_says(&refusal, "unauthenticated", "authentication failed");
