@@ -44,6 +44,11 @@ struct Cli {
 
 #[tokio::main(worker_threads = 2)]
 async fn main() -> ExitCode {
+    #[cfg(unix)]
+    if env::args_os().next().is_some_and(|name| name == commands::work::keeper::NAME) {
+        commands::work::keeper::run();
+        return ExitCode::SUCCESS;
+    }
     let cli = Cli::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(DEFAULT_LOG));
     let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);

@@ -22,6 +22,7 @@ pub struct Completions {
 
 impl Completions {
     pub async fn run(self, context: &Context) -> Result<()> {
+        context.out.refuse_json("a shell script")?;
         // The generator panics if its writer fails, as a closed pipe does.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "ff", &mut script);

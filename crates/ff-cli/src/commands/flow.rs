@@ -107,7 +107,7 @@ impl Flows {
             Action::Wait { id, patience } => wait_for(context, id, patience.deadline()).await,
             Action::Result { id, name, patience } => {
                 let member = context.client().await?.member(id, &name).await?;
-                wait::print_outcomes(context, &[member], patience.deadline()).await
+                wait::print_outcome(context, member, patience.deadline()).await
             }
             Action::Cancel { id, policy } => cancel(context, id, policy).await,
         }

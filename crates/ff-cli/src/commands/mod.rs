@@ -19,7 +19,7 @@ mod store;
 mod submit;
 mod wait;
 #[cfg(unix)]
-mod work;
+pub mod work;
 mod workers;
 
 use anyhow::Result;
@@ -78,6 +78,4 @@ commands! {
     Token(keys::Token),
     RotateKey(keys::RotateKey),
     Completions(completions::Completions),
-    #[cfg(unix)]
-    Keeper(work::Keeper),
 }

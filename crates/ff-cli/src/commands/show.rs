@@ -16,7 +16,7 @@ pub struct Show {
     /// The execution
     id: ExecutionId,
     /// Print only its payload, whole and exact
-    #[arg(long, conflicts_with = "json")]
+    #[arg(long)]
     payload: bool,
 }
 
@@ -30,7 +30,8 @@ pub struct Steps {
 impl Show {
     pub async fn run(self, context: &Context) -> Result<()> {
         let info = context.client().await?.info(self.id).await?;
-        if self.payload && !context.out.is_json() {
+        if self.payload {
+            context.out.refuse_json("the exact payload")?;
             context.out.value(&info.payload);
         } else {
             let details = details(&info);

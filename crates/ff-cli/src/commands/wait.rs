@@ -56,19 +56,27 @@ pub async fn until<T>(deadline: Option<Instant>, waiting: impl Future<Output = T
 
 impl Wait {
     pub async fn run(self, context: &Context) -> Result<()> {
-        print_outcomes(context, &self.ids, self.patience.deadline()).await
+        match self.ids[..] {
+            [id] => print_outcome(context, id, self.patience.deadline()).await,
+            _ => print_outcomes(context, &self.ids, self.patience.deadline()).await,
+        }
     }
 }
 
+/// Prints the result exactly.
+pub async fn print_outcome(context: &Context, id: ExecutionId, deadline: Option<Instant>) -> Result<()> {
+    let client = context.client().await?;
+    explain_a_long_wait(context, id).await?;
+    print(context, until(deadline, client.outcome(id), present_outcome(client, id)).await?, false)
+}
+
+/// Prints each result as a line.
 pub async fn print_outcomes(context: &Context, ids: &[ExecutionId], deadline: Option<Instant>) -> Result<()> {
     let (client, out, mut failures) = (context.client().await?, &context.out, Failures::default());
-    if let [id] = ids {
-        explain_a_long_wait(context, *id).await?;
-    }
     let outcome = |id| until(deadline, client.outcome(id), present_outcome(client, id));
     let mut outcomes = stream::iter(ids.iter().copied().map(outcome)).buffered(AWAITED_AT_ONCE);
     while let Some(outcome) = outcomes.next().await {
-        if let Err(error) = outcome.map_err(Error::from).and_then(|outcome| print(context, outcome, ids.len() > 1)) {
+        if let Err(error) = outcome.map_err(Error::from).and_then(|outcome| print(context, outcome, true)) {
             failures.add(out, error);
         }
     }

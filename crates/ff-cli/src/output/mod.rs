@@ -18,6 +18,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 pub use self::table::{Details, Row, Table};
+use crate::exit::Exit;
 
 #[derive(Clone)]
 pub struct Output {
@@ -33,6 +34,15 @@ impl Output {
 
     pub fn is_json(&self) -> bool {
         self.json
+    }
+
+    /// For a command that can only print `what`.
+    pub fn refuse_json(&self, what: &str) -> Result<()> {
+        if self.json {
+            Err(Exit::BadInput.because(format_args!("this prints {what}; leave --json out")))
+        } else {
+            Ok(())
+        }
     }
 
     /// One answer: `value` for scripts, or a line of `text` for people.

@@ -11,7 +11,7 @@ const GAP: usize = 2;
 
 /// Something that listings print: as JSON, or as a row of a table.
 pub trait Row: Serialize {
-    const HEADER: &[&str];
+    const HEADER: &'static [&'static str];
 
     /// One for each heading.
     fn cells(&self) -> Vec<String>;
@@ -88,7 +88,7 @@ mod tests {
     use super::*;
 
     impl Row for (&str, u8) {
-        const HEADER: &[&str] = &["NAME", "N"];
+        const HEADER: &'static [&'static str] = &["NAME", "N"];
 
         fn cells(&self) -> Vec<String> {
             vec![self.0.to_owned(), self.1.to_string()]

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 
 use anyhow::{Context as _, Result};
 use ff_backend_http::wire;
-use ff_core::{Budget, EngineBackend, EngineError, ExecutionId, NewExecution, QuotaPolicy, ValidationKind};
+use ff_core::{Budget, EngineBackend, EngineError, NewExecution, QuotaPolicy, ValidationKind};
 use serde_json::value::RawValue;
 
 use crate::{
+    commands::wait::print_outcomes,
     context::Context,
     input::{
         Source,
@@ -44,8 +45,8 @@ pub fn read_payloads(file: &Source, template: &NewExecution, raw: bool) -> Resul
     })
 }
 
-/// Submits `lines` in order, and prints the answers of each batch once it is stored if `print` is set.
-pub async fn submit(context: &Context, file: &Source, lines: Lines, print: bool) -> Result<Vec<ExecutionId>> {
+/// Submits `lines` in order, and prints the answers of each batch once it is stored, or with `wait` the results.
+pub async fn submit(context: &Context, file: &Source, lines: Lines, wait: bool) -> Result<()> {
     let (client, out, total) = (context.client().await?, &context.out, lines.len());
     json_lines::refuse_any(file, &unknown_limits(context.store().await?, &lines).await?)?;
     let bar = out.progress(total as u64, "submitting");
@@ -59,7 +60,7 @@ pub async fn submit(context: &Context, file: &Source, lines: Lines, print: bool)
             let fate = if unsure { "may or may not have been stored" } else { "were refused" };
             format!("stopped after {done} of {total}; lines {first} to {last} {fate}, and later ones were not sent")
         })?;
-        if print {
+        if !wait {
             bar.suspend(|| out.answers(&answers, |answer| answer.id));
         }
         duplicates += answers.iter().filter(|answer| answer.duplicate).count();
@@ -69,7 +70,7 @@ pub async fn submit(context: &Context, file: &Source, lines: Lines, print: bool)
     bar.finish_and_clear();
     let repeated = if duplicates > 0 { format!("; {duplicates} more already existed") } else { String::new() };
     out.remark(format_args!("submitted {}{repeated}", text::count(total - duplicates, "execution")));
-    Ok(ids)
+    if wait { print_outcomes(context, &ids, None).await } else { Ok(()) }
 }
 
 fn batch_len(lines: &[Numbered<NewExecution>]) -> usize {

@@ -54,32 +54,31 @@ pub struct Submit {
 impl Submit {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Self { kind, payload, file, each, lane, wait, template, occasion } = self;
-        let ids = if let Some(file) = file {
-            many::submit(context, &file, many::read_executions(&file, &lane)?, !wait).await?
-        } else {
-            let execution = template.apply(NewExecution::new(kind.unwrap_or_default()).lane(lane))?;
-            let raw = payload.is_raw();
-            let execution = if each.is_some() { execution } else { execution.payload(payload.read()?) };
-            let execution = occasion.apply(execution, context).await?;
-            execution.validate()?;
-            match each {
-                Some(file) => many::submit(context, &file, many::read_payloads(&file, &execution, raw)?, !wait).await?,
-                None => vec![submit_one(context, execution, wait).await?],
+        if let Some(file) = file {
+            return many::submit(context, &file, many::read_executions(&file, &lane)?, wait).await;
+        }
+        let execution = template.apply(NewExecution::new(kind.unwrap_or_default()).lane(lane))?;
+        let execution = occasion.apply(execution, context).await?;
+        execution.validate()?;
+        match each {
+            Some(file) => {
+                many::submit(context, &file, many::read_payloads(&file, &execution, payload.is_raw())?, wait).await
             }
-        };
-        if wait { wait::print_outcomes(context, &ids, None).await } else { Ok(()) }
+            None => submit_one(context, execution.payload(payload.read()?), wait).await,
+        }
     }
 }
 
-async fn submit_one(context: &Context, execution: NewExecution, wait: bool) -> Result<ff_core::ExecutionId> {
+async fn submit_one(context: &Context, execution: NewExecution, wait: bool) -> Result<()> {
     let (out, submitted) = (&context.out, context.client().await?.submit_detailed(execution).await?);
-    if !wait {
-        out.answer(&submitted, submitted.id);
-    }
     if submitted.duplicate {
         out.remark(format_args!("execution {} already has this id or key, so no new one was made", submitted.id));
     } else if wait {
         out.remark(format_args!("submitted {}", submitted.id));
     }
-    Ok(submitted.id)
+    if wait {
+        return wait::print_outcome(context, submitted.id, None).await;
+    }
+    out.answer(&submitted, submitted.id);
+    Ok(())
 }

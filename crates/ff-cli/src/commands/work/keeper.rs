@@ -11,36 +11,28 @@ use std::{
 };
 
 use anyhow::{Context as _, Result};
-use clap::Args;
 use nix::{
     sys::signal::{Signal, killpg},
     unistd::Pid,
 };
 use tokio::sync::watch;
 
-use crate::context::Context;
+/// The name under which `ff` is the keeper. A hidden command would still be offered by shell completions.
+pub const NAME: &str = "ff-work-keeper";
 
-/// Used by `ff work`
-#[derive(Args)]
-#[command(hide = true)]
-pub struct Keeper {}
-
-impl Keeper {
-    pub async fn run(self, _: &Context) -> Result<()> {
-        // A service manager signals every process of the service, and the worker still has its grace then.
-        let _outlive_the_worker = ff_sdk::shutdown_signal();
-        let mut groups = HashSet::new();
-        for change in io::stdin().lock().lines().map_while(Result::ok).filter_map(|line| line.parse::<i32>().ok()) {
-            // To `killpg`, 0 and 1 mean far more than one group.
-            if change > 1 {
-                groups.insert(change);
-            } else {
-                groups.remove(&change.saturating_neg());
-            }
+pub fn run() {
+    // A service manager signals every process of the service, and the worker still has its grace then.
+    let _outlive_the_worker = ff_sdk::shutdown_signal();
+    let mut groups = HashSet::new();
+    for change in io::stdin().lock().lines().map_while(Result::ok).filter_map(|line| line.parse::<i32>().ok()) {
+        // To `killpg`, 0 and 1 mean far more than one group.
+        if change > 1 {
+            groups.insert(change);
+        } else {
+            groups.remove(&change.saturating_neg());
         }
-        groups.into_iter().for_each(|group| _ = killpg(Pid::from_raw(group), Signal::SIGKILL));
-        Ok(())
     }
+    groups.into_iter().for_each(|group| _ = killpg(Pid::from_raw(group), Signal::SIGKILL));
 }
 
 /// The worker's side: the groups that are running.
@@ -53,7 +45,7 @@ impl Register {
     pub fn start() -> Result<Self> {
         let spawn = |ff| {
             let mut keeper = Command::new(ff);
-            keeper.arg("keeper").stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+            keeper.arg0(NAME).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
             keeper.process_group(0).spawn()
         };
         let keeper = std::env::current_exe().and_then(spawn).context("cannot start the process that cleans up")?;

@@ -1,7 +1,7 @@
 //! `ff work`: any program as a worker.
 
 mod group;
-mod keeper;
+pub mod keeper;
 mod pipes;
 mod program;
 
@@ -13,7 +13,6 @@ use ff_core::limits;
 use ff_sdk::{Worker, shutdown_signal};
 use tokio::sync::oneshot;
 
-pub use self::keeper::Keeper;
 use self::{keeper::Register, program::Program};
 use crate::{context::Context, input::time::Millis, output::text};
 
