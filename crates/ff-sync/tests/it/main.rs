@@ -3,6 +3,8 @@
 mod bodies;
 mod frames;
 mod golden;
+#[cfg(feature = "client")]
+mod outbox;
 mod samples;
 
 use proptest::test_runner::{Config, RngSeed};
