@@ -29,16 +29,23 @@ BEGIN
     ) AS hit;
 END $$;
 
--- One pack from each route of a lane: the last, because dead rows gather at the head of a queue.
+-- The first pack of each route of a lane.
 CREATE FUNCTION read_routes(of_lane text) RETURNS SETOF packs LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    pack packs;
 BEGIN
-    SELECT * INTO pack FROM packs WHERE queued_in = of_lane ORDER BY route DESC LIMIT 1;
-    WHILE FOUND LOOP
-        RETURN NEXT pack;
-        SELECT * INTO pack FROM packs WHERE queued_in = of_lane AND route < pack.route ORDER BY route DESC LIMIT 1;
-    END LOOP;
+    RETURN QUERY
+    SELECT head.*
+    FROM (
+        SELECT DISTINCT ON (route) *
+        FROM (
+            SELECT route, tenant, rank, first_key FROM queue_floors WHERE lane = of_lane
+            UNION ALL
+            SELECT route, tenant, rank, first_key FROM unfolded WHERE lane = of_lane AND route IS NOT NULL) AS known
+        ORDER BY route, tenant, rank, first_key) AS floor,
+    LATERAL (
+        SELECT * FROM packs
+        WHERE queued_in = of_lane AND route = floor.route
+            AND (tenant, rank, first_key) >= (floor.tenant, floor.rank, floor.first_key)
+        ORDER BY tenant, rank, first_key LIMIT 1) AS head;
 END $$;
 
 -- Like lock_ready, for a scheduler that only looks. As many packs as the executions it wants are sure to hold them.
@@ -108,22 +115,21 @@ BEGIN
     SELECT r.key, r.timer FROM records AS r WHERE r.timer BETWEEN low AND high ORDER BY r.timer, r.key LIMIT wanted;
 END $$;
 
--- The first timer from each of these on, among executions and among records.
+-- The first timer of each class among executions, and the first from each of `lows` on among records.
 CREATE FUNCTION read_earliest_timers(lows bigint[]) RETURNS SETOF bigint LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN QUERY
-    SELECT DISTINCT head.timer FROM unnest(lows) AS low, LATERAL (
-        (SELECT timer FROM packs WHERE timer >= low ORDER BY timer LIMIT 1)
-        UNION ALL
-        (SELECT timer FROM records WHERE timer >= low ORDER BY timer LIMIT 1)
-    ) AS head;
+    SELECT timer FROM first_timers
+    UNION
+    SELECT head.timer FROM unnest(lows) AS low,
+    LATERAL (SELECT timer FROM records WHERE timer >= low ORDER BY timer LIMIT 1) AS head;
 END $$;
 
 CREATE FUNCTION read_earliest_event() RETURNS bigint LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN coalesce(
         (SELECT at FROM events WHERE position > (SELECT trimmed FROM event_log) ORDER BY position LIMIT 1),
-        (SELECT at FROM events WHERE position < 0 ORDER BY position LIMIT 1));
+        (SELECT at FROM unsequenced ORDER BY position LIMIT 1));
 END $$;
 
 -- The counts of a page of lanes, by kind and state. Those of the state `waiting` come with the key of their oldest.

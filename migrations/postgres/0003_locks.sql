@@ -58,22 +58,28 @@ BEGIN
 END $$;
 
 -- The first few packs of each queue. It serves claims for many tenants at once, each of which wants little.
-CREATE FUNCTION lock_heads(lanes text[], routes bigint[], tenants bigint[], limits integer[])
-RETURNS SETOF packs LANGUAGE plpgsql AS $$
+-- Like the searches below, each begins after a rank and key, before which the caller has seen nothing.
+CREATE FUNCTION lock_heads(
+    lanes text[], limits integer[], after_ranks smallint[], after_keys bytea[], routes bigint[], tenants bigint[]
+) RETURNS SETOF packs LANGUAGE plpgsql AS $$
 BEGIN
     RETURN QUERY
-    SELECT held.* FROM unnest(lanes, routes, tenants, limits) AS queue (lane, route, tenant, most), LATERAL (
-        SELECT * FROM packs WHERE queued_in = queue.lane AND route = queue.route AND tenant = queue.tenant
+    SELECT held.*
+    FROM unnest(lanes, limits, after_ranks, after_keys, routes, tenants)
+        AS queue (lane, most, after_rank, after_key, route, tenant),
+    LATERAL (
+        SELECT * FROM packs
+        WHERE queued_in = queue.lane AND route = queue.route AND tenant = queue.tenant
+            AND (rank, first_key) > (queue.after_rank, queue.after_key)
         ORDER BY rank, first_key LIMIT queue.most FOR UPDATE SKIP LOCKED) AS held;
 END $$;
 
 -- The packs that hold the first executions of several queues together, and as few others as can be.
-CREATE FUNCTION lock_ready_of(of_lane text, routes bigint[], tenants bigint[], wanted integer)
-RETURNS SETOF packs LANGUAGE plpgsql AS $$
+CREATE FUNCTION lock_ready_of(
+    of_lane text, wanted integer, after_rank smallint, after_key bytea, routes bigint[], tenants bigint[]
+) RETURNS SETOF packs LANGUAGE plpgsql AS $$
 DECLARE
     step       integer  := wanted / 16 + 2;
-    after_rank smallint := -32768;
-    after_key  bytea    := '';
     -- The last member of what counts towards `wanted`. Another pack may begin before it.
     end_rank   smallint := -32768;
     end_key    bytea    := '';
@@ -120,14 +126,20 @@ END $$;
 
 -- Several such searches. Each takes the queues from its first to its last.
 CREATE FUNCTION lock_ready(
-    lanes text[], limits integer[], firsts integer[], lasts integer[], routes bigint[], tenants bigint[]
+    lanes text[], limits integer[], after_ranks smallint[], after_keys bytea[], firsts integer[], lasts integer[],
+    routes bigint[], tenants bigint[]
 ) RETURNS SETOF packs LANGUAGE plpgsql AS $$
 BEGIN
     RETURN QUERY
-    SELECT held.* FROM unnest(lanes, limits, firsts, lasts) AS search (lane, most, first, last),
-    lock_ready_of(search.lane, routes[search.first:search.last], tenants[search.first:search.last], search.most) AS held;
+    SELECT held.*
+    FROM unnest(lanes, limits, after_ranks, after_keys, firsts, lasts)
+        AS search (lane, most, after_rank, after_key, first, last),
+    lock_ready_of(
+        search.lane, search.most, search.after_rank, search.after_key,
+        routes[search.first:search.last], tenants[search.first:search.last]) AS held;
 END $$;
 
+-- The range lies within one class of timers.
 CREATE FUNCTION lock_due(low bigint, high bigint, wanted integer) RETURNS SETOF packs LANGUAGE plpgsql AS $$
 DECLARE
     -- A FOR loop would fetch ahead, and lock what it fetched.
@@ -135,6 +147,7 @@ DECLARE
          SELECT * FROM packs WHERE timer BETWEEN low AND high ORDER BY timer, first_key FOR UPDATE SKIP LOCKED;
     pack packs;
 BEGIN
+    SELECT greatest(timer, low) INTO low FROM first_timers WHERE class = low >> 48;
     OPEN due;
     WHILE wanted > 0 LOOP
         FETCH due INTO pack;

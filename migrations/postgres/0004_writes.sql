@@ -50,68 +50,14 @@ BEGIN
     DELETE FROM records WHERE key = ANY (keys);
 END $$;
 
-CREATE FUNCTION add_counts(amounts bigint[], states smallint[], lanes text[], kinds text[])
+CREATE FUNCTION add_changes(bigint[], bigint[], bigint[], bigint[], smallint[], smallint[], text[], text[], bytea[])
 RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-    INSERT INTO count_changes (amount, state, lane, kind)
-    SELECT unnest(amounts), unnest(states), unnest(lanes), unnest(kinds);
+    INSERT INTO changes (amount, timer, route, tenant, rank, state, lane, kind, first_key)
+    SELECT unnest($1), unnest($2), unnest($3), unnest($4), unnest($5), unnest($6), unnest($7), unnest($8), unnest($9);
 END $$;
 
 CREATE FUNCTION add_events(times bigint[], sizes integer[], bodies bytea[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO events (at, count, body) SELECT unnest(times), unnest(sizes), unnest(bodies);
-END $$;
-
--- Gives positions to the events that have committed. The lock on event_log is the last that any transaction takes.
-CREATE FUNCTION sequence_events() RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    given bigint;
-    batch record;
-BEGIN
-    PERFORM FROM events WHERE position < 0 ORDER BY position DESC LIMIT 1;
-    IF NOT FOUND THEN
-        RETURN;
-    END IF;
-    SELECT last INTO given FROM event_log FOR UPDATE;
-    FOR batch IN SELECT position, count FROM events WHERE position < 0 ORDER BY position LOOP
-        given := given + batch.count;
-        UPDATE events SET position = given WHERE position = batch.position;
-    END LOOP;
-    UPDATE event_log SET last = given WHERE last <> given;
-END $$;
-
--- Deletes a bounded run of the first batches, up to the first one written after `through`.
-CREATE FUNCTION trim_events(through bigint) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    first_gone bigint;
-    last_gone  bigint;
-BEGIN
-    SELECT trimmed INTO first_gone FROM event_log FOR UPDATE;
-    PERFORM sequence_events();
-    SELECT max(position) INTO last_gone
-    FROM (
-        SELECT position, max(at) OVER (ORDER BY position) AS latest FROM events WHERE position > first_gone
-        ORDER BY position LIMIT 1000) AS head
-    WHERE latest <= through;
-    IF last_gone IS NOT NULL THEN
-        DELETE FROM events WHERE position > first_gone AND position <= last_gone;
-        UPDATE event_log SET trimmed = last_gone;
-    END IF;
-END $$;
-
--- Sequences events and folds the changes of counts. Reads are right without it, and quicker after it.
-CREATE FUNCTION settle() RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    emptied tid[];
-BEGIN
-    PERFORM FROM event_log FOR UPDATE;
-    PERFORM sequence_events();
-    WITH taken AS (DELETE FROM count_changes WHERE serial > 0 RETURNING *),
-    folded AS (
-        INSERT INTO counts
-        SELECT lane, kind, state, sum(amount) FROM taken GROUP BY lane, kind, state HAVING sum(amount) <> 0
-        ON CONFLICT (lane, kind, state) DO UPDATE SET amount = counts.amount + excluded.amount
-        RETURNING ctid AS place, amount)
-    SELECT array_agg(place) INTO emptied FROM folded WHERE amount = 0;
-    DELETE FROM counts WHERE ctid = ANY (emptied);
 END $$;

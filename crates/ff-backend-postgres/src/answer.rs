@@ -67,9 +67,7 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
             Part::Routes(lane) => {
                 for pack in packs(&rows)? {
                     view.put_route(pack.row(pack.members.len() - 1));
-                    if let Some((queue, _)) = pack.standing.queued.filter(|_| pack.members.len() > 1) {
-                        locks.saw_shared(queue);
-                    }
+                    locks.saw_head(&pack);
                 }
                 view.put_search(Search::Routes { lane }, Vec::new());
             }
@@ -120,7 +118,7 @@ fn answer_ready(searches: Vec<ReadySearch>, held: BTreeSet<usize>, view: &mut Vi
             by_queue.entry(queue).or_default().push(pack);
         }
     }
-    for ReadySearch { lane, queues, limit } in searches {
+    for ReadySearch { lane, queues, limit, .. } in searches {
         let held: Vec<_> = queues.iter().filter_map(|queue| by_queue.get(queue)).flatten().copied().collect();
         if held.is_empty() {
             locks.found_nothing_in(&queues);

@@ -1,5 +1,7 @@
 //! Load, decide, write: one job's way through a transaction.
 
+use std::mem;
+
 use ff_core::{HintSet, TestClock, Timestamp};
 use ff_rules::storage::{View, Wants};
 use ff_sql::{Job, Next};
@@ -32,13 +34,15 @@ pub(crate) struct Attempts {
     job: Job,
     clock: Option<TestClock>,
     demands: Demands,
+    expects_new: bool,
     needs_snapshot: bool,
     claim_retries: u32,
 }
 
 impl Attempts {
     pub fn new(job: Job, clock: Option<TestClock>) -> Self {
-        Self { job, clock, demands: Demands::default(), needs_snapshot: false, claim_retries: 0 }
+        let expects_new = job.expects_new();
+        Self { job, clock, demands: Demands::default(), expects_new, needs_snapshot: false, claim_retries: 0 }
     }
 
     pub async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
@@ -63,19 +67,18 @@ impl Attempts {
                 }
                 Next::Write(mut changes) => {
                     self.demands.require_locked(&changes, &locks)?;
-                    let mut hints = std::mem::take(&mut changes.hints);
+                    let mut hints = mem::take(&mut changes.hints);
                     let repacked = repack(&changes, &locks, &mut hints);
-                    for statement in write::statements(session, &changes, &repacked)? {
-                        session.begin(statement.bytes).await?;
-                        session.fetch(statement).await?;
-                    }
+                    session.write(write::statements(session, &changes, &repacked)?).await?;
                     return Ok(Outcome { wrote: true, hints });
                 }
             };
             if now.is_none() {
                 self.demands.add_to(&mut wants);
             }
-            let load = Load::new(wants, (!read_only).then_some(&locks));
+            // There is nothing to lock in what does not exist, and so far no need for a transaction.
+            let looking = mem::take(&mut self.expects_new) && wants.records.is_empty() && wants.searches.is_empty();
+            let load = Load::new(wants, (!read_only && !looking).then_some(&locks));
             let statement = load.statement(session.site);
             bytes += statement.bytes;
             if read_only {
@@ -93,6 +96,9 @@ impl Attempts {
             }
             let rows = session.fetch(statement).await?;
             now = Some(answer(load, &rows, &mut view, &mut locks)?);
+            if looking && !locks.packs.is_empty() {
+                (view, locks, now) = Default::default();
+            }
         }
     }
 

@@ -38,6 +38,7 @@ mod runtime;
 mod schema;
 mod session;
 mod store;
+mod summary;
 mod write;
 
 use std::time::Duration;

@@ -66,6 +66,8 @@ pub(crate) struct ReadySearch {
     pub lane: String,
     pub queues: Vec<Queue>,
     pub limit: u32,
+    /// The rank and key after which to look.
+    after: (i16, Vec<u8>),
 }
 
 pub(crate) struct Load {
@@ -88,7 +90,10 @@ impl Load {
         let (mut ready, mut searches) = (Vec::new(), Vec::new());
         for search in std::mem::take(&mut wants.searches) {
             match search {
-                Search::Ready { lane, queues, limit } => ready.push(ReadySearch { lane, queues, limit }),
+                Search::Ready { lane, queues, limit } => {
+                    let after = locks.map(|locks| locks.before_heads(&queues)).unwrap_or_default();
+                    ready.push(ReadySearch { lane, queues, limit, after });
+                }
                 Search::Due(range) => searches.push(Part::Due(range)),
                 Search::Routes { lane } => searches.push(Part::Routes(lane)),
                 Search::Listed(listing) => searches.push(Part::Listed(listing)),
@@ -144,6 +149,15 @@ impl Load {
         statement
     }
 
+    fn bind_searches<'s>(&self, call: &'s mut Statement, indexes: &[usize]) -> &'s mut Statement {
+        let searches = || indexes.iter().map(|index| &self.ready[*index]);
+        call.column(searches(), |search| search.lane.as_str()).column(searches(), |search| count(search.limit));
+        if self.locking {
+            call.column(searches(), |search| search.after.0).column(searches(), |search| &search.after.1[..]);
+        }
+        call
+    }
+
     fn call<'s>(&self, part: &Part, site: &Site, to: &'s mut Statement) -> &'s mut Statement {
         let Wants { executions, records, peeks, scans, lanes, .. } = &self.wants;
         let ids = || executions.iter().copied();
@@ -160,11 +174,9 @@ impl Load {
             Part::Peeks => to.call(site, "read_records").column(peeks, |key| flat_key(&key.owner, &key.key)),
             Part::Heads(indexes) => {
                 let searches = || indexes.iter().map(|index| &self.ready[*index]);
-                to.call(site, "lock_heads")
-                    .column(searches(), |search| search.lane.as_str())
+                self.bind_searches(to.call(site, "lock_heads"), indexes)
                     .column(searches(), |search| search.queues[0].route)
                     .column(searches(), |search| search.queues[0].tenant)
-                    .column(searches(), |search| count(search.limit))
             }
             Part::Ready(indexes) => {
                 let searches = || indexes.iter().map(|index| &self.ready[*index]);
@@ -176,9 +188,7 @@ impl Load {
                     (first, taken)
                 });
                 let (firsts, lasts): (Vec<_>, Vec<_>) = bounds.unzip();
-                to.call(site, if self.locking { "lock_ready" } else { "read_ready" })
-                    .column(searches(), |search| search.lane.as_str())
-                    .column(searches(), |search| count(search.limit))
+                self.bind_searches(to.call(site, if self.locking { "lock_ready" } else { "read_ready" }), indexes)
                     .bind(firsts)
                     .bind(lasts)
                     .column(queues(), |queue| queue.route)

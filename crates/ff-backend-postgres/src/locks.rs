@@ -4,13 +4,15 @@
 //! Otherwise it takes what is free or starts again, and then waits for all it has ever wanted in its first load.
 //! So callers queue at a busy flow, quota or budget, and none waits for Postgres to detect a deadlock.
 
+use std::collections::BTreeMap;
+
 use ff_core::ExecutionId;
 use ff_rules::storage::{Changes, Queue, RecordKey, Wants};
 use rustc_hash::FxHashMap;
 
 use crate::{
     error::Fault,
-    pack::{Pack, PackKey},
+    pack::{Pack, PackKey, SortKey, sort_key},
 };
 
 #[derive(Default)]
@@ -20,9 +22,15 @@ pub(crate) struct Locks {
     /// The pack of each execution in the view, and its place in it.
     member_at: FxHashMap<ExecutionId, (usize, usize)>,
     highest_record: Option<RecordKey>,
-    /// Queues that were seen to hold a pack of several.
-    shared_queues: Vec<Queue>,
+    /// The first pack of each route, as it was seen without a lock.
+    heads: BTreeMap<Queue, Head>,
     missed_shared_work: bool,
+}
+
+struct Head {
+    rank: i16,
+    key: SortKey,
+    shared: bool,
 }
 
 impl Locks {
@@ -56,12 +64,22 @@ impl Locks {
         }
     }
 
-    pub fn saw_shared(&mut self, queue: Queue) {
-        self.shared_queues.push(queue);
+    pub fn saw_head(&mut self, pack: &Pack) {
+        if let Some((queue, rank)) = pack.standing.queued {
+            let key = sort_key(pack.created_at.as_millis(), pack.members[0].id);
+            self.heads.insert(queue, Head { rank, key, shared: pack.members.len() > 1 });
+        }
+    }
+
+    /// A rank and key just before all that was seen in these queues. Whatever has arrived below that since then has
+    /// sent a hint of its own.
+    pub fn before_heads(&self, queues: &[Queue]) -> (i16, Vec<u8>) {
+        let lowest = queues.iter().map(|queue| self.heads.get(queue).map(|head| (head.rank, &head.key))).min();
+        lowest.flatten().map_or((i16::MIN, Vec::new()), |(rank, key)| (rank, key[..key.len() - 1].to_vec()))
     }
 
     pub fn found_nothing_in(&mut self, queues: &[Queue]) {
-        self.missed_shared_work |= queues.iter().any(|queue| self.shared_queues.contains(queue));
+        self.missed_shared_work |= queues.iter().any(|queue| self.heads.get(queue).is_some_and(|head| head.shared));
     }
 
     /// A claim passed over a pack, of which whoever has it locked may take only a part.

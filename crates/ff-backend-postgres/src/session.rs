@@ -103,7 +103,7 @@ impl<'c> Session<'c> {
     ///
     /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever.
     pub async fn begin(&mut self, bytes: usize) -> Result<(), Fault> {
-        let (wait_ms, stall_ms) = ((self.site.timeout / 2).as_millis(), self.allowance(bytes).as_millis());
+        let (wait_ms, stall_ms) = (self.lock_wait_ms(), self.allowance(bytes).as_millis());
         self.open(format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {wait_ms}; \
              SET LOCAL idle_in_transaction_session_timeout = {stall_ms}"
@@ -142,6 +142,26 @@ impl<'c> Session<'c> {
         Ok(())
     }
 
+    /// Sends a job's changes. A lone statement outside a transaction commits by itself, which saves two round trips.
+    pub async fn write(&mut self, statements: Vec<Statement>) -> Result<(), Fault> {
+        let alone = statements.len() == 1 && self.stage == Stage::Idle && !self.site.behind_pooler;
+        for mut statement in statements {
+            if alone {
+                let limit = format!("SELECT set_config('lock_timeout', '{}', true), ", self.lock_wait_ms());
+                statement.sql = statement.sql.replacen("SELECT ", &limit, 1);
+                self.stage = Stage::Committing;
+            } else {
+                self.begin(statement.bytes).await?;
+            }
+            let written = self.fetch(statement).await;
+            if alone && !matches!(written, Err(Fault::Lost(_))) {
+                self.stage = Stage::Idle;
+            }
+            written?;
+        }
+        Ok(())
+    }
+
     pub async fn fetch(&mut self, statement: Statement) -> Result<Vec<PgRow>, Fault> {
         if let Some(error) = statement.unencodable {
             return Err(EngineError::invalid(format!("postgres: {error}")).into());
@@ -161,6 +181,10 @@ impl<'c> Session<'c> {
 
     pub async fn script_within(&mut self, allowance: Duration, sql: String) -> Result<Vec<PgRow>, Fault> {
         within(allowance, self.connection.fetch_all(sqlx::raw_sql(AssertSqlSafe(sql)))).await
+    }
+
+    fn lock_wait_ms(&self) -> u128 {
+        (self.site.timeout / 2).as_millis()
     }
 
     fn allowance(&self, bytes: usize) -> Duration {

@@ -9,6 +9,7 @@ use crate::{
     pack::PackRow,
     repack::Repacked,
     session::{Session, Site, Statement},
+    summary::{Group, Summary, summarise},
 };
 
 /// Postgres takes at most 1 GB in a message. Changes beyond this go in further statements.
@@ -43,15 +44,7 @@ pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Re
         call.column(&changes.removed, |id| Uuid::from(*id));
         call.column(&repacked.emptied, |key| key.family).column(&repacked.emptied, |key| key.part).end_call();
     }
-    writer.call(
-        "add_counts",
-        &changes.counts,
-        |_| 0,
-        |call, counts| {
-            call.column(counts, |count| count.delta).column(counts, |count| state_code(count.state));
-            call.column(counts, |count| count.lane.as_str()).column(counts, |count| count.kind.as_str());
-        },
-    );
+    writer.call("add_changes", &summarise(&changes.counts, &repacked.rows), |_| 0, bind_summaries);
     if let Some(through) = changes.trim_events {
         writer.open("trim_events", 0).bind(through.as_millis()).end_call();
     }
@@ -140,4 +133,16 @@ fn bind_packs(call: &mut Statement, rows: &[PackRow<'_>]) {
         .column(rows, |row| &row.last_key[..])
         .column(rows, |row| &row.ids[..])
         .column(rows, |row| &row.records[..]);
+}
+
+fn bind_summaries(call: &mut Statement, rows: &[(Group<'_>, Summary)]) {
+    call.column(rows, |(_, summary)| summary.amount)
+        .column(rows, |(_, summary)| summary.timer.map(|timer| timer.0))
+        .column(rows, |(group, _)| group.route)
+        .column(rows, |(_, summary)| summary.place.map(|(tenant, ..)| tenant))
+        .column(rows, |(_, summary)| summary.place.map(|(_, rank, _)| rank))
+        .column(rows, |(group, _)| state_code(group.state))
+        .column(rows, |(group, _)| group.lane)
+        .column(rows, |(group, _)| group.kind)
+        .column(rows, |(_, summary)| summary.place.as_ref().map(|(.., key)| &key[..]));
 }

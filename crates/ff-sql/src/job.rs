@@ -25,6 +25,7 @@ type Decide = dyn FnMut(&View, Timestamp) -> Next + Send;
 /// A rule with its arguments. It keeps its answer for the caller, so that stores need not be generic.
 pub struct Job {
     read_only: bool,
+    pub(crate) expects_new: bool,
     decide: Box<Decide>,
 }
 
@@ -43,7 +44,7 @@ impl Job {
                 Next::Write(changes)
             }
         };
-        (Self { read_only: false, decide: Box::new(decide) }, answer)
+        (Self { read_only: false, expects_new: false, decide: Box::new(decide) }, answer)
     }
 
     /// A job that only reads.
@@ -55,6 +56,11 @@ impl Job {
     /// Whether it needs no locks and its changes are to be dropped.
     pub fn is_read_only(&self) -> bool {
         self.read_only
+    }
+
+    /// Whether the executions that it first asks for are unlikely to exist, so that a store may look before it locks.
+    pub fn expects_new(&self) -> bool {
+        self.expects_new
     }
 
     /// Runs the rule. `now` is the store's time with the test clock applied, read no earlier than the last load.

@@ -26,7 +26,7 @@ impl Harness for Namespace {
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {
-        let tables = ["packs", "execution_ids", "records", "counts", "count_changes", "events"];
+        let tables = ["packs", "execution_ids", "records", "counts", "changes", "queue_floors", "timer_floors", "events"];
         let counts = tables.map(|table| format!("SELECT count(*) FROM ns.{table}")).join(";");
         let rows = self.sql(&format!("SELECT ns.settle(); {counts}")).await;
         assert_eq!(rows.len(), tables.len());

@@ -1,9 +1,10 @@
 //! The Postgres backend, on real servers.
 
 mod conformance;
-mod fixture;
-mod full_only;
 mod connecting;
+mod fixture;
+mod floors;
+mod full_only;
 mod migrations;
 mod outages;
 mod transactions;

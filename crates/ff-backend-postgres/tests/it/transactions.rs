@@ -12,7 +12,7 @@ async fn a_rollback_leaves_nothing_and_a_commit_wakes_a_worker() {
     let store = Namespace::migrated().await;
     let (backend, worker, mut connection) = (store.connect().await, store.connect().await, store.raw().await);
     let rows = "SELECT count(*) FROM ns.packs; SELECT count(*) FROM ns.execution_ids; SELECT count(*) FROM ns.records; \
-                SELECT count(*) FROM ns.count_changes; SELECT count(*) FROM ns.events";
+                SELECT count(*) FROM ns.changes; SELECT count(*) FROM ns.events";
     let (empty, work) = (store.sql(rows).await, job().idempotency_key("order".to_owned()));
 
     let mut transaction = connection.begin().await.unwrap();

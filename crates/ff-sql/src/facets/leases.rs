@@ -15,7 +15,9 @@ use crate::{Answer, Job, SqlBackend};
 /// The job that submits a batch, for a store that runs it inside its user's own transaction.
 pub fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
     let ids = NewExecution::prepare_batch(&mut batch)?;
-    Ok(Job::write(move |tx| submit::create_executions(tx, &batch, &ids)))
+    let (mut job, answer) = Job::write(move |tx| submit::create_executions(tx, &batch, &ids));
+    job.expects_new = true;
+    Ok((job, answer))
 }
 
 #[async_trait]

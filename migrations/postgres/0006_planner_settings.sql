@@ -16,7 +16,7 @@ BEGIN
                 SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off', name);
     END LOOP;
     FOREACH name IN ARRAY ARRAY[
-        'add_execution_ids', 'put_packs', 'add_records', 'put_records', 'add_counts', 'add_events'
+        'add_execution_ids', 'put_packs', 'add_records', 'put_records', 'add_changes', 'add_events'
     ] LOOP
         EXECUTE format(
             'ALTER FUNCTION %I SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan', name);

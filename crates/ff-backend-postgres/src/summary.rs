@@ -1,0 +1,47 @@
+//! The rows of the `changes` table: what a transaction adds to the counts, and how far it may lower the floors.
+
+use std::collections::BTreeMap;
+
+use ff_core::State;
+use ff_rules::storage::{CountChange, Timer, TimerClass};
+
+use crate::pack::{PackRow, SortKey};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Group<'a> {
+    pub lane: &'a str,
+    pub kind: &'a str,
+    pub state: State,
+    pub route: Option<i64>,
+    class: Option<TimerClass>,
+}
+
+#[derive(Default)]
+pub(crate) struct Summary {
+    pub amount: i64,
+    pub timer: Option<Timer>,
+    /// The lowest tenant, rank and key in the group's route.
+    pub place: Option<(i64, i16, SortKey)>,
+}
+
+pub(crate) fn summarise<'a>(counts: &'a [CountChange], packs: &[PackRow<'a>]) -> Vec<(Group<'a>, Summary)> {
+    let mut groups: BTreeMap<Group<'a>, Summary> = BTreeMap::new();
+    for PackRow { origin, standing, first_key, .. } in packs {
+        let (route, class) = (standing.queued.map(|(queue, _)| queue.route), standing.timer.map(Timer::class));
+        if route.is_some() || class.is_some() {
+            let group = Group { lane: origin.lane, kind: origin.kind, state: standing.state, route, class };
+            let summary = groups.entry(group).or_default();
+            let place = standing.queued.map(|(queue, rank)| (queue.tenant, rank, *first_key));
+            summary.place = summary.place.into_iter().chain(place).min();
+            summary.timer = summary.timer.into_iter().chain(standing.timer).min();
+        }
+    }
+    for CountChange { lane, kind, state, delta } in counts {
+        // A count rides on any row of its lane, kind and state.
+        let own = Group { lane, kind, state: *state, route: None, class: None };
+        let next = groups.range(own..).next().map(|(group, _)| *group);
+        let shared = next.filter(|group| Group { route: None, class: None, ..*group } == own);
+        groups.entry(shared.unwrap_or(own)).or_default().amount += delta;
+    }
+    groups.into_iter().collect()
+}
