@@ -5,8 +5,8 @@
 -- Replies: nothing.
 
 call.register('create_budget', call.WRITES, function(definition, usage, next_reset_at)
-  local budget = budgets.find(definition.name) or { name = definition.name, home = call.partition, usage = {}, reserved = {} }
-  local interval = definition.reset_interval_ms
+  local name, interval = definition.name, definition.reset_interval_ms
+  local budget = budgets.find(name) or { name = name, home = call.partition, usage = {}, reserved = {} }
   if interval ~= budget.reset_interval_ms then
     budget.next_reset_at = interval and call.after(interval)
   end

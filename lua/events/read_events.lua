@@ -7,7 +7,7 @@
 call.register('read_events', call.READS, function(ms, after, limit)
   local head_ms, head = events.head()
   local entries, number, count = {}, after, 2
-  while after and number < math.min(after + limit, head) do
+  while after and number < after + limit and (number < head or ms < head_ms) do
     local rows = store.call('XRANGE', 'events', events.entry_id(ms, number + 1), '+', 'COUNT', count)
     for _, row in ipairs(rows) do
       local time, last = string.match(row[1], '^(%d+)-(%d+)$')

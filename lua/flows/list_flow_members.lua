@@ -9,5 +9,6 @@ call.register('list_flow_members', call.READS, function(id, first, limit)
   if limit == 0 then
     return { {}, false }
   end
-  return { views.of(store.call('LRANGE', flows.key(id, 'members'), first, first + limit - 1)), first + limit < flow.members }
+  local ids = store.call('LRANGE', flows.key(id, 'members'), first, first + limit - 1)
+  return { views.of(ids), first + limit < flow.members }
 end)

@@ -85,7 +85,8 @@ local function add_usage(budget, usage)
     local dimension = usage[at]
     local total, limit = amounts.add(budget.usage[dimension], usage[at + 1]), budget.limits[dimension] or {}
     if amounts.above(total, amounts.MOST) then
-      call.refuse('invalid_input', 'the usage of ' .. text.quoted(dimension) .. ' must be from 0 to 9223372036854775807')
+      local range = ' must be from 0 to 9223372036854775807'
+      call.refuse('invalid_input', 'the usage of ' .. text.quoted(dimension) .. range)
     elseif limit.hard and amounts.above(total, limit.hard) then
       outcome = 'hard_breach'
     elseif limit.soft and amounts.above(total, limit.soft) and outcome == 'ok' then

@@ -29,6 +29,9 @@ function call.after(ms)
   return math.min(call.now + ms, limits.LAST_INSTANT)
 end
 
+-- The modules that keep something for the length of a call.
+local STATEFUL = { store, documents, executions, queues, events, hints, mail, damage, flows, quotas, loans }
+
 local function begin(keys, argv)
   local origin, partition, partitions, frozen_at, offset_ms = unpack(cmsgpack.unpack(argv[1]), 1, 5)
   local time = redis.call('TIME')
@@ -36,7 +39,7 @@ local function begin(keys, argv)
   call.origin, call.partition, call.partitions = origin, partition, partitions
   call.micros = time[1] * 1000000 + time[2]
   call.now = math.min((frozen_at or math.floor(call.micros / 1000)) + offset_ms, limits.LAST_INSTANT)
-  for _, module in ipairs({ store, documents, executions, queues, events, hints, mail, damage, flows, quotas, loans }) do
+  for _, module in ipairs(STATEFUL) do
     module.begin()
   end
 end

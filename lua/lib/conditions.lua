@@ -38,7 +38,8 @@ local function take(condition, inbox, taken)
     return true
   end
   local signal = condition.signal
-  local count = condition.count or { count = 1, distinct = 'signals', waitpoints = { signal.waitpoint }, name = signal.name }
+  local count = condition.count
+    or { count = 1, distinct = 'signals', waitpoints = { signal.waitpoint }, name = signal.name }
   local seen, left = {}, count.count
   for _, envelope in ipairs(inbox) do
     if counts(envelope, count, seen) then

@@ -13,10 +13,14 @@ function edges.state(flow_id, upstream, downstream)
   return store.get(flows.key(flow_id, 'edges'), upstream .. downstream)
 end
 
+function edges.put(flow_id, upstream, downstream, state)
+  store.set(flows.key(flow_id, 'edges'), upstream .. downstream, state)
+  store.index(flows.key(flow_id, 'down'), upstream .. downstream)
+  store.index(flows.key(flow_id, 'up'), downstream .. upstream)
+end
+
 function edges.link(flow, upstream, downstream, state)
-  store.set(flows.key(flow.id, 'edges'), upstream .. downstream, state)
-  store.index(flows.key(flow.id, 'down'), upstream .. downstream)
-  store.index(flows.key(flow.id, 'up'), downstream .. upstream)
+  edges.put(flow.id, upstream, downstream, state)
   flow.edges, flow.revision = flow.edges + 1, flow.revision + 1
 end
 

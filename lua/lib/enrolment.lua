@@ -27,7 +27,8 @@ end
 function enrolment.create(flow, item, spec, parent)
   local options = item[5]
   if executions.stored(item[1]) then
-    call.refuse('conflict', 'member ' .. text.quoted(options.name) .. ': execution ' .. text.id(item[1]) .. ' exists already')
+    local problem = ': execution ' .. text.id(item[1]) .. ' exists already'
+    call.refuse('conflict', 'member ' .. text.quoted(options.name) .. problem)
   end
   local x, member = submission.build(item, specs.within(spec, flow)), members.new(flow.id, options.name)
   members.set_policy(member, options)

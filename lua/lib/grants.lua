@@ -12,7 +12,8 @@ function grants.check_capabilities(x, claimant)
   local held = text.set_of(claimant.capabilities)
   for _, needed in ipairs(x.spec.capabilities) do
     if not held[needed] then
-      call.refuse('capability_mismatch', 'execution ' .. text.id(x.id) .. ' needs the capability ' .. text.quoted(needed))
+      local problem = ' needs the capability ' .. text.quoted(needed)
+      call.refuse('capability_mismatch', 'execution ' .. text.id(x.id) .. problem)
     end
   end
 end

@@ -33,7 +33,7 @@ end
 local function archive_attempt(x)
   side.save(x, 'attempt:' .. x.attempts - 1, {
     kind = x.attempt_kind, worker = x.worker, started_at = x.started_at, closed_at = x.closed_at, outcome = x.outcome,
-    error = x.attempt_error, frames = x.frames, largest_frame = x.largest_frame,
+    error = x.attempt_error, frames = x.frames, durable_frames = x.durable_frames, largest_frame = x.largest_frame,
   })
   x.attempt_error, x.ran_ms, x.frames, x.durable_frames, x.largest_frame = nil, nil, nil, nil, nil
 end
@@ -78,9 +78,11 @@ function leases.try(fence)
   if not x then
     return false, code, message
   elseif not holds(x, fence) then
-    return false, 'stale_lease', 'this lease on execution ' .. text.id(x.id) .. ' is spent; the execution is now ' .. x.state
+    local problem = ' is spent; the execution is now ' .. x.state
+    return false, 'stale_lease', 'this lease on execution ' .. text.id(x.id) .. problem
   elseif x.expires_at <= call.now then
-    return false, 'lease_expired', 'the lease on ' .. text.id(x.id) .. ' ran out ' .. call.now - x.expires_at .. ' ms ago'
+    local problem = ' ran out ' .. call.now - x.expires_at .. ' ms ago'
+    return false, 'lease_expired', 'the lease on ' .. text.id(x.id) .. problem
   end
   return x
 end
@@ -99,7 +101,8 @@ function leases.repeated(fence, digest)
   local receipt = x.surrendered and x.epoch == fence[4] and latest_receipt(x)
     or x.receipt and x.receipt[3] == fence[4] and x.receipt
     or side.load(x, 'receipt:' .. text.number(fence[3]))
-  if receipt and receipt[1] == fence[2] and receipt[2] == fence[3] and receipt[3] == fence[4] and receipt[4] == digest then
+  local same_lease = receipt and receipt[1] == fence[2] and receipt[2] == fence[3] and receipt[3] == fence[4]
+  if same_lease and receipt[4] == digest then
     return receipt[5], receipt[6]
   end
   return false

@@ -19,7 +19,8 @@ end
 
 -- How many more may start now.
 function loads.room(load, policy)
-  local slots = policy.max_concurrent and math.max(policy.max_concurrent - load.active - (load.lent or 0), 0) or math.huge
+  local cap = policy.max_concurrent
+  local slots = cap and math.max(cap - load.active - (load.lent or 0), 0) or math.huge
   return policy.limit and math.min(slots, rate_room(load, policy)) or slots
 end
 

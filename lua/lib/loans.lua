@@ -95,9 +95,8 @@ end
 -- Returns spare permits and writes to the home. It runs before the quota's tenants are saved.
 function loans.settle(quota)
   local name = quota.policy.name
-  local spare = quota.permits
-    and (quota.waiting == 0 or quota.permits_until <= call.now or returning and considered[quota] or not next(quota.permits))
-  if spare then
+  local unwanted = quota.waiting == 0 or returning and considered[quota]
+  if quota.permits and (unwanted or quota.permits_until <= call.now or not next(quota.permits)) then
     for key, count in pairs(quota.permits) do
       account(quota, key).returned = count
       quotas.open_tenant(quota, key)

@@ -108,7 +108,8 @@ function quotas.move_waiting(queue, rank, change)
   local tenant, notes = quotas.open_tenant(quota, queue.tenant)
   local place = quotas.place(rank, queue.path)
   local before = tenant.waiting[place] or 0
-  quota.waiting, tenant.waiting[place] = math.max(quota.waiting + change, 0), before + change > 0 and before + change or nil
+  quota.waiting = math.max(quota.waiting + change, 0)
+  tenant.waiting[place] = before + change > 0 and before + change or nil
   if before + change <= 0 then
     stand(place, queue.tenant, nil)
   elseif before == 0 then

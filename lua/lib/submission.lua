@@ -56,8 +56,25 @@ local function owner_of(kind, lane, key)
   end
 end
 
+function submission.put_key(kind, lane, key, id, until_at)
+  store.set('keys', field_of(kind, lane, key), struct.pack('>c16I6', id, until_at))
+end
+
 function submission.take_key(x, kind, until_at)
-  store.set('keys', field_of(kind, x.spec.lane, x[kind]), struct.pack('>c16I6', x.id, until_at or limits.LAST_INSTANT))
+  submission.put_key(kind, x.spec.lane, x[kind], x.id, until_at or limits.LAST_INSTANT)
+end
+
+-- For each kind of key: until when this execution has it, or false.
+function submission.held_keys(x)
+  local held = {}
+  for index, kind in ipairs(KEYS) do
+    held[index] = false
+    if x[kind] then
+      local id, until_at = owner_of(kind, x.spec.lane, x[kind])
+      held[index] = id == x.id and until_at
+    end
+  end
+  return held
 end
 
 -- A key is never freed when its owner ends. Whoever wants it next looks at the owner, so no ending can leak it.
@@ -68,9 +85,9 @@ function submission.unfinished_owner(kind, lane, key)
 end
 
 function submission.free_keys(x)
-  for _, kind in ipairs(KEYS) do
-    if x[kind] and owner_of(kind, x.spec.lane, x[kind]) == x.id then
-      store.set('keys', field_of(kind, x.spec.lane, x[kind]), nil)
+  for index, is_held in ipairs(submission.held_keys(x)) do
+    if is_held then
+      store.set('keys', field_of(KEYS[index], x.spec.lane, x[KEYS[index]]), nil)
     end
   end
 end

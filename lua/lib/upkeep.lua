@@ -13,7 +13,9 @@ function tenders.flow(id)
     return nil
   elseif flow.trimming or flow.arriving then
     return trim.flow(flow)
-  elseif flow.state == 'draft' and flow.changed_at + limits.DRAFT_LIFETIME_MS <= call.now and not flows.has_backlog(flow) then
+  end
+  local abandoned = flow.state == 'draft' and flow.changed_at + limits.DRAFT_LIFETIME_MS <= call.now
+  if abandoned and not flows.has_backlog(flow) then
     flows.flip(flow, 'all_members')
   end
   flows.touch(flow)

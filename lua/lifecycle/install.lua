@@ -6,8 +6,9 @@
 
 call.register('install', call.WRITES, function(partitions, keyring, complete)
   record.check_layout()
+  local wanted = { layout = record.VERSION, partitions = partitions, keyring = keyring, complete = complete }
   local applied = false
-  for field, value in pairs({ layout = record.VERSION, partitions = partitions, keyring = keyring, complete = complete }) do
+  for field, value in pairs(wanted) do
     if value and not store.get('meta', field) then
       applied = true
       store.set('meta', field, tostring(value))

@@ -54,7 +54,8 @@ call.register('maintain', call.WRITES, function()
   mail.remind_all()
   local completed_ms, other_ms, events_ms = timers.retention()
   local kept = {
-    ['kept:completed'] = completed_ms, ['flows:completed'] = completed_ms, ['kept:other'] = other_ms, ['flows:other'] = other_ms,
+    ['kept:completed'] = completed_ms, ['kept:other'] = other_ms,
+    ['flows:completed'] = completed_ms, ['flows:other'] = other_ms,
   }
   local wait_ms = next_pass(kept, events_ms)
   if wait_ms ~= 0 then

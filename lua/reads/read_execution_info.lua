@@ -12,5 +12,6 @@ call.register('read_execution_info', call.READS, function(id)
   for index = 1, x.attempts - 1 do
     fields[index] = 'attempt:' .. index - 1
   end
-  return { views.of({ id })[1], side.blob_apart(x, 'payload'), side.blob_apart(x, 'result'), store.get_many(side.key(x), fields) }
+  local earlier = store.get_many(side.key(x), fields)
+  return { views.of({ id })[1], side.blob_apart(x, 'payload'), side.blob_apart(x, 'result'), earlier }
 end)

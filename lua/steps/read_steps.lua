@@ -11,7 +11,8 @@ call.register('read_steps', call.READS, function(id)
     local value = values[index]
     if not value then
       local step = side.load(x, 'step:' .. index - 1)
-      value = step and step[3] == 'wait' and signals.resolution(x, step[4], step[5]) or side.missing(x, 'value of a step')
+      value = step and step[3] == 'wait' and signals.resolution(x, step[4], step[5])
+        or side.missing(x, 'value of a step')
     end
     list[2 * index - 1], list[2 * index] = packed, value
   end

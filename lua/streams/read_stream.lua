@@ -9,11 +9,14 @@ call.register('read_stream', call.READS, function(id, attempt, after, last_wante
   if attempt >= x.attempts then
     return { {}, false, record.FINAL[x.state] or false, x.attempts, x.state }
   end
-  local stream = attempt == x.attempts - 1 and x or side.load(x, 'attempt:' .. attempt) or side.missing(x, 'attempt ' .. attempt)
+  local stream = attempt == x.attempts - 1 and x
+    or side.load(x, 'attempt:' .. attempt)
+    or side.missing(x, 'attempt ' .. attempt)
   local entries, last, next_after = {}, math.min(stream.frames, last_wanted), false
   if after < last and limit > 0 then
     limit = math.min(limit, math.floor(limits.REPLY_BYTES / math.max(stream.largest_frame, 1)))
-    entries = store.call('XRANGE', side.key(x, ':frames'), attempt .. '-' .. after + 1, attempt .. '-' .. last, 'COUNT', limit)
+    local from, to = attempt .. '-' .. after + 1, attempt .. '-' .. last
+    entries = store.call('XRANGE', side.key(x, ':frames'), from, to, 'COUNT', limit)
     next_after = entries[limit] and tonumber(string.match(entries[limit][1], '%d+$')) or last
   end
   return { entries, next_after, stream.outcome and (next_after or after) >= stream.frames, x.attempts, x.state }

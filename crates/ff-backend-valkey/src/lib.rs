@@ -11,6 +11,8 @@ mod link;
 mod partition;
 mod settings;
 mod stored;
+#[cfg(test)]
+mod transfer;
 mod wakeups;
 mod wire;
 

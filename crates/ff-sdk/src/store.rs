@@ -38,6 +38,8 @@ async fn connect(feature: &str, url: &str) -> Result<Arc<dyn EngineBackend>> {
         "postgres" => Ok(Arc::new(ff_backend_postgres::connect(url).await?)),
         #[cfg(feature = "sqlite")]
         "sqlite" => Ok(Arc::new(ff_backend_sqlite::connect(url).await?)),
+        #[cfg(feature = "valkey")]
+        "valkey" => Ok(Arc::new(ff_backend_valkey::connect(url).await?)),
         feature => Err(EngineError::configuration(format!("this URL needs the `{feature}` feature of ff-sdk"))),
     }
 }

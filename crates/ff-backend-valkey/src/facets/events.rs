@@ -9,7 +9,10 @@ use ff_core::{
 };
 use futures_util::future::try_join_all;
 
-use crate::{ValkeyBackend, stored::unpack_events};
+use crate::{ValkeyBackend, call::Call, stored::unpack_events};
+
+/// How far the clock of a former primary may have been ahead.
+const CLOCK_SKEW_MS: u64 = 60_000;
 
 #[async_trait]
 impl Events for ValkeyBackend {
@@ -58,17 +61,19 @@ impl ValkeyBackend {
 
     async fn events_after(&self, partition: u16, after: StreamId, limit: u32) -> Result<VecDeque<(StreamId, Event)>> {
         // Even a read of nothing looks at one event, to tell whether it is still kept.
-        let (head_ms, head, entries): (u64, u64, Vec<(u64, u64, Bytes)>) =
-            self.read(partition, "read_events", (after.ms, after.seq, limit.max(1))).await?;
-        if after.seq > head || after.ms > head_ms {
+        let answer = self.run(partition, &Call::read("read_events", (after.ms, after.seq, limit.max(1)))).await?;
+        let (head_ms, head, entries): (u64, u64, Vec<(u64, u64, Bytes)>) = answer.value.read()?;
+        if after.ms > head_ms.max(answer.now.plus_ms(CLOCK_SKEW_MS).as_millis().unsigned_abs()) {
             return Err(EngineError::invalid("the cursor is ahead of this store's events; it is from another store"));
         }
+        // A failover may lose events that were read, and give their numbers out again. Their times tell them apart.
+        let is_later = |ms, seq| (ms, seq) > (after.ms, after.seq);
         let mut events = VecDeque::new();
         for (ms, last, entry) in &entries {
-            let later = unpack_events(*last, entry)?.filter(|(seq, _)| *seq > after.seq);
+            let later = unpack_events(*last, entry)?.filter(|(seq, _)| is_later(*ms, *seq));
             events.extend(later.map(|(seq, event)| (StreamId { ms: *ms, seq }, event)));
         }
-        if after.seq < head && events.front().is_none_or(|(first, _)| first.seq != after.seq + 1) {
+        if is_later(head_ms, head) && events.front().is_none_or(|(first, _)| first.seq - 1 > after.seq) {
             return Err(EngineError::cursor_expired());
         }
         events.truncate(limit as usize);

@@ -1,9 +1,9 @@
 use async_trait::async_trait;
 use ff_core::{
-    CancelPolicy, Direction, Edge, EdgePolicy, EdgeState, Execution, ExecutionId, Flow, FlowCancellation, FlowGraph,
-    FlowId, FlowQuery, FlowState, Handle, HandleKind, Join, Member, NewFlow, NewMember, Page, PageRequest, Result,
-    Spawn, Stragglers, SubmittedFlow, Suspension,
-    backend::Flows,
+    CancelPolicy, Direction, Edge, EdgePolicy, EdgeState, EngineError, Execution, ExecutionId, Flow, FlowCancellation,
+    FlowGraph, FlowId, FlowQuery, FlowState, Handle, HandleKind, Join, Member, NewFlow, NewMember, Page, PageRequest,
+    Result, Spawn, Stragglers, SubmittedFlow, Suspension,
+    backend::{Flows, Reads},
     creation_key,
     graph::{self, FlowPlan},
     limits,
@@ -15,7 +15,7 @@ use crate::{
     ValkeyBackend,
     call::Call,
     stored::StoredFlow,
-    wire::{Document, Raw, Submission, Table, packed_tags},
+    wire::{Document, FromReply, Raw, Submission, Table, packed_tags},
 };
 
 #[async_trait]
@@ -38,7 +38,8 @@ impl Flows for ValkeyBackend {
 
     async fn set_edge_group_policy(&self, flow: FlowId, member: ExecutionId, policy: EdgePolicy) -> Result<()> {
         policy.validate()?;
-        self.write(self.at(flow.slot()), "set_edge_group_policy", (flow, member, policy_fields(policy))).await
+        self.among_members(flow, &[member], Call::write("set_edge_group_policy", (flow, member, policy_fields(policy))))
+            .await
     }
 
     async fn stage_dependency_edge(
@@ -49,7 +50,8 @@ impl Flows for ValkeyBackend {
         revision: u64,
     ) -> Result<u64> {
         graph::refuse_cycle(self, flow, upstream, downstream, revision).await?;
-        self.write(self.at(flow.slot()), "stage_dependency_edge", (flow, upstream, downstream, revision)).await
+        let call = Call::write("stage_dependency_edge", (flow, upstream, downstream, revision));
+        self.among_members(flow, &[upstream, downstream], call).await
     }
 
     async fn apply_dependency_to_child(
@@ -88,7 +90,7 @@ impl Flows for ValkeyBackend {
     }
 
     async fn ack_cancel_member(&self, flow: FlowId, member: ExecutionId) -> Result<()> {
-        self.write(self.at(flow.slot()), "ack_cancel_member", (flow, member)).await
+        self.among_members(flow, &[member], Call::write("ack_cancel_member", (flow, member))).await
     }
 
     async fn advance_flow(&self, flow: FlowId) -> Result<bool> {
@@ -135,6 +137,23 @@ impl Flows for ValkeyBackend {
         let state: Option<EdgeState> =
             self.read(self.at(upstream.slot()), "describe_edge", (upstream, downstream)).await?;
         Ok(state.map(|state| Edge::new(upstream, downstream, state)))
+    }
+}
+
+impl ValkeyBackend {
+    /// Makes a call about members of a flow. Its partition would take an execution of another for a missing one.
+    async fn among_members<T: FromReply>(&self, flow: FlowId, members: &[ExecutionId], call: Call) -> Result<T> {
+        let partition = self.at(flow.slot());
+        let missing = match self.run(partition, &call).await {
+            Err(missing @ EngineError::NotFound { .. }) => missing,
+            answer => return answer?.value.read(),
+        };
+        for id in members.iter().copied().filter(|id| self.at(id.slot()) != partition) {
+            if self.describe_flow(flow).await?.is_some() && self.describe_execution(id).await?.is_some() {
+                return Err(EngineError::invalid(format!("execution {id} is not a member of flow {flow}")));
+            }
+        }
+        Err(missing)
     }
 }
 

@@ -76,9 +76,7 @@ impl Leases for ValkeyBackend {
     async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
         progress.validate()?;
         let (partition, fence) = self.fenced(handle)?;
-        let progress =
-            Table::default().with("percent", progress.percent.map(u32::from)).with("message", progress.message);
-        self.write(partition, "progress", (fence, progress)).await
+        self.write(partition, "progress", (fence, progress_fields(&progress))).await
     }
 
     async fn register_worker(&self, profile: WorkerProfile) -> Result<()> {
@@ -97,6 +95,10 @@ impl Leases for ValkeyBackend {
         limits::check_name("worker", worker)?;
         self.everywhere::<()>(Call::write("deregister_worker", (worker,))).await.map(drop)
     }
+}
+
+pub(crate) fn progress_fields(progress: &Progress) -> Table {
+    Table::default().with("percent", progress.percent.map(u32::from)).with("message", &progress.message)
 }
 
 fn pack_ending(list: &mut List, blobs: &mut Blobs, fence: Fence, ending: &Ending) {

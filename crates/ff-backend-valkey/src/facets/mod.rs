@@ -16,6 +16,9 @@ mod steps;
 mod streams;
 
 use ff_core::{EngineError, Page, PageRequest, Result};
+pub(crate) use flows::{flow_fields, policy_fields};
+pub(crate) use leases::progress_fields;
+pub(crate) use signals::wait_fields;
 
 use crate::{
     ValkeyBackend,

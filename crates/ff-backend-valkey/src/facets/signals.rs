@@ -2,9 +2,9 @@ use std::sync::{Arc, PoisonError};
 
 use async_trait::async_trait;
 use ff_core::{
-    Bytes, Delivery, EngineError, ExecutionId, Fence, Handle, Keyring, NewSignal, NewWaitpoint, Page, PageRequest,
-    Resolution, Result, ResumeCause, Rotated, Seeded, Signal, SignalEffect, SignalId, SigningKey, Suspend, Suspension,
-    Timestamp, Waitpoint, backend::Signals, codec::token, random_nonce,
+    Bytes, Condition, Delivery, EngineError, ExecutionId, Fence, Handle, Keyring, NewSignal, NewWaitpoint, OnTimeout,
+    Page, PageRequest, Resolution, Result, ResumeCause, Rotated, Seeded, Signal, SignalEffect, SignalId, SigningKey,
+    Suspend, Suspension, Timestamp, Waitpoint, backend::Signals, codec::token, random_nonce,
 };
 use futures_util::future::join_all;
 
@@ -47,10 +47,7 @@ impl Signals for ValkeyBackend {
 
     async fn suspend_by_triple(&self, fence: Fence, wait: Suspend) -> Result<Suspension<(), Resolution>> {
         wait.validate()?;
-        let fields = Table::default()
-            .with("name", &wait.name)
-            .with("condition", serde_json::to_string(&wait.condition).map_err(EngineError::invalid)?)
-            .with("on_timeout", wait.timeout_action().as_str());
+        let fields = wait_fields(&wait.name, &wait.condition, wait.timeout_action())?;
         let arguments = (fence, wait.digest(), fields, wait.timeout_ms);
         let satisfied: Option<_> = self.write(self.at(fence.execution_id.slot()), "suspend", arguments).await?;
         Ok(satisfied.map_or(Suspension::Suspended(()), Suspension::AlreadySatisfied))
@@ -151,6 +148,11 @@ impl ValkeyBackend {
             }
         }
     }
+}
+
+pub(crate) fn wait_fields(name: &str, condition: &Condition, on_timeout: OnTimeout) -> Result<Table> {
+    let condition = serde_json::to_string(condition).map_err(EngineError::invalid)?;
+    Ok(Table::default().with("name", name).with("condition", condition).with("on_timeout", on_timeout.as_str()))
 }
 
 fn signal_table(new: &NewSignal) -> (Table, Blobs) {

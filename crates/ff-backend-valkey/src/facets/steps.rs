@@ -1,24 +1,12 @@
 use async_trait::async_trait;
-use ff_core::{Bytes, ExecutionId, Handle, Result, Step, StepValue, Timestamp, backend::Steps, limits};
-use serde::{Deserialize, de::IgnoredAny};
+use ff_core::{Bytes, ExecutionId, Handle, Result, Step, StepValue, backend::Steps, limits};
 
 use crate::{
     ValkeyBackend,
     call::Call,
+    stored::{StepHead, StepKind},
     wire::{Blobs, Document, Pairs, Reply},
 };
-
-/// A step as `lua/lib/steps.lua` stores it: name, time and kind, and for a wait two more that Lua resolves.
-#[derive(Deserialize)]
-struct Head(String, Timestamp, Kind, #[serde(default)] IgnoredAny, #[serde(default)] IgnoredAny);
-
-#[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Kind {
-    Result,
-    Wait,
-    Children,
-}
 
 #[async_trait]
 impl Steps for ValkeyBackend {
@@ -33,11 +21,11 @@ impl Steps for ValkeyBackend {
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
         let Pairs(stored) = self.read(self.at(id.slot()), "read_steps", (id,)).await?;
-        let step = |(Document(Head(name, recorded_at, kind, ..)), value): (Document<Head>, Reply)| {
+        let step = |(Document(StepHead(name, recorded_at, kind, ..)), value): (Document<StepHead>, Reply)| {
             let value = match kind {
-                Kind::Result => StepValue::Result(value.read()?),
-                Kind::Wait => StepValue::Wait(value.read()?),
-                Kind::Children => StepValue::Children(value.read::<Document<_>>()?.0),
+                StepKind::Result => StepValue::Result(value.read()?),
+                StepKind::Wait => StepValue::Wait(value.read()?),
+                StepKind::Children => StepValue::Children(value.read::<Document<_>>()?.0),
             };
             Ok(Step::new(name, recorded_at, value))
         };

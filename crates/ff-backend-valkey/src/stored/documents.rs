@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use ff_core::{
-    Amounts, Attempt, AttemptKind, AttemptOutcome, Budget, BudgetStatus, EngineError, Failure, Flow, FlowCounts,
-    FlowId, FlowState, FrameMode, Limit, LiveWorker, QuotaPolicy, QuotaRef, Rate, Result, Summary, Tags, Timestamp,
-    WhenSpent, WorkerProfile,
+    Amounts, Attempt, AttemptKind, AttemptOutcome, Budget, BudgetStatus, CancelPolicy, EngineError, Failure, Flow,
+    FlowCounts, FlowId, FlowState, Frame, FrameMode, Limit, LiveWorker, QuotaPolicy, QuotaRef, Rate, Result,
+    ResumeCause, Summary, Tags, Timestamp, WhenSpent, WorkerProfile,
 };
 use serde::Deserialize;
 
 use super::{Id, map, tags};
-use crate::wire::{Pack, Table};
+use crate::wire::{Document, FromReply, Pack, Reply, Table, unexpected};
 
 /// An attempt before an execution's latest.
 #[derive(Deserialize)]
@@ -22,6 +22,9 @@ pub(crate) struct StoredAttempt {
     closed_at: Timestamp,
     outcome: AttemptOutcome,
     error: Option<Failure>,
+    pub frames: u64,
+    pub durable_frames: u64,
+    pub largest_frame: u32,
 }
 
 impl StoredAttempt {
@@ -67,6 +70,12 @@ pub(crate) struct StoredFlow {
     members: u32,
     edges: u32,
     counts: FlowCounts,
+    pub changed_at: Timestamp,
+    pub blamed: u32,
+    pub cancel: Option<CancelPolicy>,
+    /// Its backlog is the chores numbered from `head` up to `tail`.
+    pub head: u64,
+    pub tail: u64,
 }
 
 impl From<StoredFlow> for Flow {
@@ -91,6 +100,26 @@ pub(crate) struct StoredWaitpoint {
     pub expires_at: Option<Timestamp>,
     pub key_id: String,
     pub fingerprint: String,
+    pub nonce: u64,
+    pub closed_by: Option<u32>,
+}
+
+/// A step's name, time and kind, and for a wait its cause and the numbers of its signals.
+#[derive(Deserialize)]
+pub(crate) struct StepHead(
+    pub String,
+    pub Timestamp,
+    pub StepKind,
+    #[serde(default)] pub Option<ResumeCause>,
+    #[serde(default)] pub Vec<u32>,
+);
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum StepKind {
+    Result,
+    Wait,
+    Children,
 }
 
 /// A version and a document as JSON.
@@ -107,6 +136,46 @@ impl StoredSummary {
 /// A frame, but for its id and time. Only Rust reads it.
 #[derive(serde::Serialize, Deserialize)]
 pub(crate) struct FrameBody(pub FrameMode, pub Option<String>, pub Bytes);
+
+impl FrameBody {
+    /// How long it is kept, unless that is as long as its execution.
+    pub fn ttl_ms(&self) -> Option<u64> {
+        match self.0 {
+            FrameMode::BestEffort { ttl_ms } => Some(ttl_ms),
+            FrameMode::Durable | FrameMode::Summary => None,
+        }
+    }
+}
+
+/// An entry of an execution's stream of frames. Its id is the attempt and the frame's own id.
+pub(crate) struct FrameEntry {
+    pub attempt: u32,
+    pub frame: Frame,
+}
+
+impl FromReply for FrameEntry {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let (id, fields): (String, ((), Timestamp, (), Document<FrameBody>)) = reply.read()?;
+        let ((), at, (), Document(FrameBody(mode, channel, payload))) = fields;
+        let numbers = id.split_once('-').and_then(|(attempt, id)| attempt.parse().ok().zip(id.parse::<u64>().ok()));
+        let (attempt, id) = numbers.ok_or_else(|| unexpected("the id of a frame"))?;
+        Ok(Self { attempt, frame: Frame::new(id, at, payload).mode(mode).channel(channel) })
+    }
+}
+
+/// What counts against the rate of a quota or a tenant.
+#[derive(Deserialize)]
+pub(crate) struct StoredLoad {
+    /// Times and counts in turn.
+    #[serde(default)]
+    admitted: Vec<i64>,
+}
+
+impl StoredLoad {
+    pub fn admitted(&self) -> Vec<(Timestamp, u32)> {
+        self.admitted.as_chunks().0.iter().map(|&[at, count]| (Timestamp::from_millis(at), count as u32)).collect()
+    }
+}
 
 /// One partition's part of a quota.
 #[derive(Deserialize)]

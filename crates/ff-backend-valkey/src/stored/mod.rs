@@ -11,7 +11,7 @@ use bytes::Bytes;
 pub(crate) use documents::*;
 pub(crate) use events::unpack_events;
 use ff_core::{State, Tags};
-pub(crate) use record::{Record, View};
+pub(crate) use record::{Record, StoredMembership, View};
 use serde::{Deserialize, Deserializer};
 pub(crate) use versioned::Versioned;
 

@@ -77,7 +77,7 @@ pub(crate) struct Rare {
     pub parked: bool,
     #[serde(deserialize_with = "wait")]
     pub wait: Option<Wait>,
-    pub member: Option<Box<Membership>>,
+    pub member: Option<Box<StoredMembership>>,
     pub steps: u32,
     pub signals: u32,
     pub waitpoints: u32,
@@ -92,10 +92,29 @@ pub(crate) struct Rare {
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Membership {
+pub(crate) struct StoredMembership {
     pub flow: Id,
     pub name: String,
     pub parent: Option<Id>,
+    pub quorum: Option<u32>,
+    #[serde(default)]
+    pub all_done: bool,
+    #[serde(default)]
+    pub cancels_stragglers: bool,
+    #[serde(default)]
+    pub held: bool,
+    #[serde(default)]
+    pub fired: bool,
+    #[serde(default)]
+    pub excused: bool,
+    pub staged: u32,
+    pub inputs: u32,
+    pub satisfied: u32,
+    pub unsatisfied: u32,
+    pub outputs: u32,
+    pub children: u32,
+    pub open_children: u32,
+    pub completed_children: u32,
 }
 
 fn wait<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Wait>, D::Error> {

@@ -26,6 +26,18 @@ impl Reply {
         matches!(self.0, Resp3Frame::Number { .. })
     }
 
+    /// The bytes in all of its strings.
+    pub fn size(&self) -> usize {
+        fn size(frame: &Resp3Frame) -> usize {
+            match frame {
+                Resp3Frame::Array { data, .. } => data.iter().map(size).sum(),
+                Resp3Frame::BlobString { data, .. } => data.len(),
+                _ => 0,
+            }
+        }
+        size(&self.0)
+    }
+
     /// The items of a list.
     pub fn items(self) -> Result<Items> {
         match self.0 {

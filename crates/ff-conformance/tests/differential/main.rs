@@ -26,6 +26,12 @@ async fn postgres_agrees_with_sqlite() {
     compare_with_sqlite(&ff_testkit::postgres_url()).await;
 }
 
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs Valkey"]
+async fn valkey_agrees_with_sqlite() {
+    compare_with_sqlite(&ff_testkit::valkey_url()).await;
+}
+
 async fn compare_with_sqlite(url: &str) {
     let (seeds, mut successes) = (ff_conformance::seeds(SEEDS), BTreeMap::new());
     for seed in seeds.clone() {

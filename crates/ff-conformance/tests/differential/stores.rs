@@ -12,6 +12,9 @@ pub async fn create(server: &str) -> (Arc<dyn EngineBackend>, String) {
     }
     let url = ff_testkit::with_fresh_namespace(server);
     let clocked = format!("{url}&test_clock=true");
+    if !server.starts_with("postgres") {
+        return (Arc::new(ff_backend_valkey::connect(&clocked).await.unwrap()), url);
+    }
     ff_backend_postgres::migrate(&url).await.unwrap();
     (Arc::new(ff_backend_postgres::connect(&clocked).await.unwrap()), url)
 }
@@ -22,6 +25,12 @@ pub async fn remove(url: &str) {
     }
     let mut url = StoreUrl::parse(url).unwrap();
     let namespace = url.take_namespace().unwrap();
+    if !url.expose().scheme().starts_with("postgres") {
+        let server = url.expose().as_str();
+        let keys = ff_testkit::valkey_query(server, &["KEYS", &format!("{namespace}:*")]).unwrap();
+        ff_testkit::valkey_query(server, &[vec![b"UNLINK".to_vec()], keys].concat()).unwrap();
+        return;
+    }
     let mut connection = PgConnection::connect(url.expose().as_str()).await.unwrap();
     sqlx::raw_sql(AssertSqlSafe(format!("DROP SCHEMA {namespace} CASCADE"))).execute(&mut connection).await.unwrap();
 }

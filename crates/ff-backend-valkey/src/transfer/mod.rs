@@ -1,0 +1,12 @@
+//! Giving a whole deployment out and taking one in, as the items of [`ff_rules::portable`].
+
+mod export;
+mod import;
+mod items;
+mod pieces;
+
+use ff_rules::portable::KeyKind;
+
+/// The keys that a submission can carry, in Lua's order and with its names.
+const KEY_KINDS: [(KeyKind, &str); 3] =
+    [(KeyKind::Idempotency, "idempotency_key"), (KeyKind::Unique, "unique_key"), (KeyKind::Debounce, "debounce_key")];
