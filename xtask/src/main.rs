@@ -24,6 +24,7 @@ usage: cargo xtask COMMAND
   bench [ARGS]                                run the benchmarks; see `cargo xtask bench --help`
   chaos [--seed N] [--duration D] [ARGS]      run work under faults and check its history; see `chaos --help`
   soak [ARGS]                                 run work for 20 minutes and check that nothing grows; see `soak --help`
+  durability [WORD]                           measure what crashes, power cuts and failovers lose; needs root
   fuzz [SECONDS] [TARGET...]                  fuzz the decoders, each for two minutes unless told
   dist                                        pack release builds of ff and ff-server under target/dist";
 
@@ -54,6 +55,9 @@ fn dispatch(args: &[String]) -> Result<()> {
         "chaos" | "soak" => {
             run(Command::new(build_release(&["ff-chaos", "ff-server"])?.join("ff-chaos")).arg(command).args(args))
         }
+        "durability" => {
+            run(cargo(&["run", "--quiet", "--package", "ff-conformance", "--example", "durability", "--"]).args(args))
+        }
         "fuzz" => fuzz::fuzz(args),
         "dist" => no_arguments().and_then(|()| dist::pack()),
         "help" | "--help" | "-h" => {
@@ -69,7 +73,8 @@ fn golden() -> Result<()> {
 }
 
 fn bench(args: &[String]) -> Result<()> {
-    let needs_server = args.iter().flat_map(|arg| arg.split([',', '='])).any(|word| word == "http" || word == "all");
+    let needs_server =
+        args.iter().flat_map(|arg| arg.split([',', '='])).any(|word| ["http", "dashboard", "all"].contains(&word));
     let programs = build_release(if needs_server { &["ff-bench", "ff-server"] } else { &["ff-bench"] })?;
     run(Command::new(programs.join("ff-bench")).args(args))
 }

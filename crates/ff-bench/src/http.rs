@@ -14,7 +14,8 @@ use crate::workloads::{JOBS, drain_rate, figures};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
-pub fn measure(trial: &mut Trial) -> Result<Figures> {
+/// A ready `ff-server` on the trial's store, and its port.
+pub fn start_server(trial: &Trial) -> Result<(Process, u16)> {
     let port = ff_testkit::free_port()?;
     let program = env::current_exe()?.with_file_name("ff-server");
     let mut command = Command::new(&program);
@@ -27,6 +28,12 @@ pub fn measure(trial: &mut Trial) -> Result<Figures> {
         ensure!(server.0.try_wait()?.is_none() && started.elapsed() < PATIENCE, "the server did not become ready");
         thread::sleep(Duration::from_millis(1));
     }
+    Ok((server, port))
+}
+
+pub fn measure(trial: &mut Trial) -> Result<Figures> {
+    let started = Instant::now();
+    let (server, port) = start_server(trial)?;
     let mut found = figures([("http_ready_ms", started.elapsed().as_secs_f64() * 1e3)]);
 
     let idle = hold_connections(port, trial.scaled(1_000))?;
@@ -70,6 +77,6 @@ fn send(port: u16, request: &str, body: &str) -> Result<TcpStream> {
     Ok(stream)
 }
 
-fn call(port: u16, request: &str, body: &str) -> Result<String> {
+pub fn call(port: u16, request: &str, body: &str) -> Result<String> {
     Ok(std::io::read_to_string(send(port, request, body)?)?)
 }

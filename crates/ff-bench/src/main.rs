@@ -2,6 +2,7 @@
 //!
 //! This program starts the stores and runs each step in a process of its own: a peer's program, or itself again.
 
+mod dashboard;
 mod engine;
 mod http;
 mod method;

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail, ensure};
 
 use crate::engine::Engine::{self, Apalis, Bullmq, Graphile, NpmBullmq, NpmGraphile};
-use crate::http;
 use crate::method::Figures;
 use crate::store::{Instance, Store};
 use crate::trial::Trial;
+use crate::{dashboard, http};
 
 pub const JOBS: usize = 50_000;
 const SAMPLES: usize = 300;
@@ -49,6 +49,7 @@ static WORKLOADS: &[Workload] = &[
     workload("features", "quota", &[], quota),
     workload("features", "idle", &[], |trial| trial.step("idle", trial.scaled(10_000))),
     workload("all", "http", &[], http::measure),
+    workload("all", "dashboard", &[], dashboard::measure),
     workload("growth", "flow-scaling", &[], flow_scaling),
     workload("growth", "suspended", &[], suspended),
     workload("growth", "held-back", &[], held_back),

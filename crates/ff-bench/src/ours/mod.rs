@@ -1,6 +1,7 @@
 //! FlowFabric's side of each step, written as any user of the SDK would.
 
 mod backlogs;
+mod crowd;
 mod durable;
 mod flows;
 mod idle;
@@ -37,6 +38,8 @@ pub async fn main() -> Result<()> {
         "hold-back" => backlogs::hold_back(&ours, payload, count).await,
         "claim" => backlogs::claim(&ours, payload, count).await,
         "drain-both-ends" => backlogs::drain_both_ends(&ours, count).await,
+        "submit-crowd" => crowd::submit(&ours, payload, count).await,
+        "run-crowd" => crowd::run(&ours).await,
         "idle" => idle::cost(&request.url, Duration::from_millis(count as u64)).await,
         _ => method::run(ours, &request).await,
     };
