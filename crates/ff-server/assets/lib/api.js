@@ -8,7 +8,7 @@ const ROOT = new URL("../../../", import.meta.url);
 const TOKEN = `flowfabric-token:${ROOT.pathname}`;
 const READ_PATIENCE_MS = 15_000;
 /** How long a search follows short pages before it shows what it has. */
-const SEARCH_MS = 150;
+const SEARCH_MS = 80;
 
 export class Problem extends Error {
   /**

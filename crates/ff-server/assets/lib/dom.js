@@ -2,7 +2,7 @@
 
 /**
  * @typedef {Node | string | number | false | null | undefined} Leaf
- * @typedef {Leaf | (Leaf | (Leaf | (Leaf | Leaf[])[])[])[]} Child
+ * @typedef {Leaf | { length: number, [index: number]: Child }} Child
  * @typedef {Record<string, string | number | boolean | null | undefined | ((event: any) => unknown)>} Attributes
  */
 

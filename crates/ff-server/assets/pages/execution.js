@@ -55,7 +55,8 @@ function title(detail) {
 
 /** @param {Detail} detail */
 function details(detail) {
-  const { kind, flow_id, parent_id, retry, quota, budget, lease } = detail;
+  const { kind, flow_id, parent_id, retry, quota, budget, lease, progress } = detail;
+  const backoff = `after ${duration(retry.initial_ms)} to ${duration(Math.max(retry.initial_ms, retry.max_ms))}`;
   const moment = (/** @type {string | null} */ at) => at && [time(at), h("small", {}, localTime(at))];
   const text = (/** @type {string | null} */ value) => value && named(value);
   return facts([
@@ -70,8 +71,9 @@ function details(detail) {
     ["Ended", moment(detail.ended_at)],
     ["Deadline", moment(detail.deadline_at)],
     ["Lease ends", lease && [time(lease.expires_at), h("small", {}, "unless it is renewed")]],
-    ["Attempts", [number(detail.attempts_started), h("small", {}, `fails for good at failure ${number(retry.max_attempts)}`)]],
-    ["Backoff", retry.max_attempts > 1 && `${duration(retry.initial_ms)} to ${duration(retry.max_ms)}`],
+    ["Progress", !lease && progress && [progress.percent !== null && `${progress.percent}% `, text(progress.message)]],
+    ["Attempts", number(detail.attempts_started)],
+    ["Retries", retry.max_attempts > 1 ? [`up to ${number(retry.max_attempts - 1)}`, h("small", {}, backoff)] : "none"],
     ["Crashes", detail.reclaims > 0 && `${detail.reclaims} of ${detail.max_reclaims} allowed`],
     ["Timeout", detail.timeout_ms !== null && duration(detail.timeout_ms)],
     ["Quota", quota && [named(quota.policy), quota.key && quiet(" for ", named(quota.key))]],

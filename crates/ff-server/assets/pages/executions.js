@@ -79,6 +79,7 @@ function filterForm(query) {
   };
   const own = query.minutes && !WITHIN.some(([value]) => value === query.minutes) ? [[query.minutes, `Last ${query.minutes} minutes`]] : [];
   const onchange = (/** @type {Event} */ { target }) => target instanceof HTMLSelectElement && target.value !== "range" && form.requestSubmit();
+  /** @type {HTMLFormElement} */
   const form = h("form", { class: "filters", role: "search", onsubmit, onchange },
     field("Lane", text("lane", { list: "lanes", placeholder: "Any" })),
     field("Kind", text("kind", { list: "kinds", placeholder: "Any" })),
@@ -104,7 +105,7 @@ function view(visit, { found, lanes }) {
   const tab = (/** @type {State | undefined} */ state) => {
     const [href, total] = [to("executions", { ...query, state, cursor: null, id: null }), count(state ? [state] : STATES)];
     return h("a", { href, id: `tab-${state ?? "all"}`, class: state, "aria-current": state === query.state && "true" },
-      state ?? "all", total !== null && h("span", {}, compact(total)));
+      state ?? "all", total !== null && h("span", { class: !total && "none" }, compact(total)));
   };
   return h("section", { class: "card moving", "aria-label": "Results" },
     h("nav", { class: "tabs", "aria-label": "States" }, [undefined, ...STATES].map(tab)),
@@ -156,7 +157,7 @@ function bulkActions(query, count) {
   const matching = STATES.filter((each) => !state || each === state);
   const [open, ended] = [matching.filter((each) => UNFINISHED.includes(each)), matching.filter(isFinal)];
   return h("div", { class: "toolbar" },
-    h("span", { class: "quiet" }, "Executions ", clauses.length ? joined(clauses.map((clause) => h("span", {}, clause).textContent)) : "in every lane"),
+    h("span", { class: "quiet" }, "Executions ", h("span", {}, description).textContent),
     h("div", { class: "actions" },
       open.length > 0 && changeMatching("Cancel", filter, description, count(open)),
       ended.length > 0 && changeMatching("Replay", filter, description, count(ended))));

@@ -42,7 +42,7 @@ export function flow(visit) {
     if (!graph.nodes.length) return [title(graph.flow), card("Graph", null, empty("No members yet", "They appear as they are added."))];
     return [
       title(graph.flow),
-      card("Graph", [graph.sampled && quiet("Arrows come from a sample of each group"), fit],
+      card("Graph", [graph.sampled && quiet("Arrows come from a sample of each group"), graph.nodes.length > 2 && fit],
         legend(graph),
         drawGraph(graph, { chosen, choose, fit: choices.fit })),
       members(graph, chosen),
@@ -93,7 +93,7 @@ function members({ flow, nodes }, chosen) {
       ["Member", executionLink, "lead"],
       ["State", ({ state }) => badge(state)],
       ["Status", ({ state, reason, error }) => (reason ? REASONS[reason] : error && h("bdi", { class: state === "failed" && "error" }, error)), "fill"],
-      ["Kind", ({ kind }) => named(kind), "end"],
+      ["Kind", ({ kind }) => named(kind), "end wide-only"],
     ]));
 }
 

@@ -83,9 +83,11 @@ function quotaCard({ name, max_concurrent: most, rate, per_key, active, waiting 
   // The store counts over all keys, so a cap for each key is no whole to draw the use against.
   const whole = per_key || most === null ? null : most;
   const content = [
-    reading("Running", [h("strong", {}, number(active)), whole !== null && quiet(` of ${number(whole)}`)],
-      gauge("Running", active, whole ?? Math.max(1, active + waiting), { tone: whole !== null && active >= whole ? "expired" : "active" }),
-      whole === null && h("small", {}, `of ${number(active + waiting)} ready`, most !== null && `; at most ${number(most)}${each}`)),
+    reading("Running", [h("strong", {}, number(active)), quiet(whole === null ? ` of ${number(active + waiting)} ready` : ` of ${number(whole)}`)],
+      whole === null
+        ? gauge("Running, of all that is ready", active, Math.max(1, active + waiting))
+        : gauge("Running", active, whole, { tone: active >= whole ? "expired" : "active" }),
+      whole === null && h("small", {}, most === null ? "no cap" : `at most ${number(most)}${each}`)),
     rate && reading("Rate", quiet(`${number(rate.limit)} in any ${duration(rate.window_ms)}${each}`)),
   ];
   const full = whole !== null && active >= whole && "full";

@@ -5,10 +5,10 @@ import { compact, localTime, number, sum } from "../lib/format.js";
 
 /** @import { Activity } from "../lib/types.js" */
 
-/** The least of 1, 2, 5, 10, … that is at or above `value`. */
+/** A round number at or above `value`, whose half is whole. */
 function roundUp(/** @type {number} */ value) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return power * ([1, 2, 5].find((step) => step * power >= value) ?? 10);
+  return power * ([1, 1.2, 1.6, 2, 3, 4, 6, 8].find((step) => step * power >= value && (step * power) % 2 === 0) ?? 10);
 }
 
 /**
@@ -35,11 +35,11 @@ export function chart(activity, series) {
 
 /** @param {number[]} counts */
 export function sparkline(counts) {
-  // The last bar is still filling, and would always point down.
-  const [whole, top] = [counts.slice(0, -1), Math.max(1, ...counts)];
+  // The last two bars may still be filling, and would point down.
+  const [whole, top] = [counts.slice(0, -2), Math.max(1, ...counts)];
   const points = whole.map((count, index) => `${index},${(19 - (18 * count) / top).toFixed(1)}`).join(" ");
   const frame = { viewBox: `0 0 ${whole.length - 1} 20`, preserveAspectRatio: "none" };
-  return svg("svg", { class: "sparkline", role: "img", "aria-label": `${number(sum(counts))} completed`, ...frame },
+  return svg("svg", { class: sum(counts) ? "sparkline" : "sparkline idle", role: "img", "aria-label": `${number(sum(counts))} completed`, ...frame },
     svg("polygon", { points: `0,20 ${points} ${whole.length - 1},20` }),
     svg("polyline", { points }));
 }

@@ -115,6 +115,7 @@ async function follow(route, log, left, onOutput) {
 /** @param {Visit} visit */
 export function output(visit) {
   let [attempts, shown, following] = [0, -1, new AbortController()];
+  /** @type {HTMLSelectElement} */
   const picker = h("select", { "aria-label": "Attempt", onchange: () => show(Number(picker.value)) });
   const body = h("div");
   const element = card("Output", picker, body);

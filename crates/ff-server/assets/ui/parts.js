@@ -30,12 +30,8 @@ export const laneLink = (lane) => link(to("executions", { lane }), named(lane));
 export const executionLink = ({ id, name, kind }) =>
   h("a", { href: toExecution(id), class: "subject" }, named(name ?? kind), " ", h("code", {}, shortId(id)));
 
-/**
- * @param {Child[]} parts
- * @returns {Child}
- */
-export const joined = (parts, separator = ", ") =>
-  /** @type {Child} */ (parts.flatMap((part, index) => (index ? [separator, part] : [part])));
+/** @param {Child[]} parts */
+export const joined = (parts, separator = ", ") => parts.map((part, index) => [index > 0 && separator, part]);
 
 /** @param {State | Flow["state"]} state */
 export function badge(state) {

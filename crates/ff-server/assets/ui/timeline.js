@@ -79,7 +79,8 @@ function stepEntry(step, previous, execution) {
 function entriesOf(execution) {
   const { created_at, ended_at, state, attempts, steps, signals, wait } = execution;
   const submitted = Date.parse(created_at);
-  const queued = [submitted, attempts[0]?.index === 0 ? Date.parse(attempts[0].started_at) : submitted];
+  const firstChange = attempts.length ? (attempts[0].index === 0 ? attempts[0].started_at : created_at) : ended_at;
+  const queued = [submitted, firstChange ? Date.parse(firstChange) : now()];
   /** @type {Entry[]} */
   const entries = [{ key: "submitted", at: submitted, span: queued, tone: "waiting", title: h("strong", {}, "Submitted") }];
   entries.push(...attempts.map((attempt) => attemptEntry(attempt, execution)));
@@ -109,6 +110,6 @@ export function timeline(execution) {
       h("time", { datetime: new Date(at).toISOString(), title: localTime(at) }, `+${duration(at - start)}`),
       more && h("div", { class: "more" }, more));
   return card("Timeline", quiet(duration(length)),
-    execution.earlier > 0 && h("p", { class: "blank" }, `${plural(execution.earlier, "earlier item")} left out. `, h("code", {}, "ff show"), " has them."),
+    execution.earlier > 0 && h("p", { class: "blank" }, `${plural(execution.earlier, "earlier item")} left out.`),
     h("ol", { class: "timeline" }, entriesOf(execution).map(row)));
 }

@@ -75,12 +75,17 @@ export function answers(execution) {
   ];
 }
 
+/** @param {Execution} execution */
+const lifetime = ({ created_at, ended_at }) => duration(Date.parse(ended_at ?? created_at) - Date.parse(created_at));
+
 /** A few words for a row of a list. */
-export function briefly(/** @type {Execution} */ { state, reason, error, wait, lease, progress, run_at }) {
+export function briefly(/** @type {Execution} */ execution) {
+  const { state, reason, error, wait, lease, progress, run_at, attempts_started: attempts } = execution;
+  if (state === "completed") return `In ${lifetime(execution)}${attempts > 1 ? `, at attempt ${attempts}` : ""}`;
   if (lease) return h("span", {}, progress?.percent != null && `${progress.percent}% `, "on ", named(lease.worker));
   if (wait?.timeout_at && !reason) return h("span", {}, "Sleeps; wakes ", time(wait.timeout_at));
   if (wait) return h("span", {}, "Waits for ", awaited(wait));
-  if (run_at) return h("span", {}, reason === "retry" ? "Retries " : "Starts ", time(run_at), error && [": ", named(error.message)]);
+  if (run_at) return h("span", {}, reason === "retry" ? "Retries " : "Starts ", time(run_at), error && [": ", named(error.message.slice(0, 300))]);
   if (reason) return h("span", { class: state === "waiting" && "warning" }, REASONS[reason] ?? reason);
   return error && h("bdi", { class: state === "failed" && "error" }, error.message.slice(0, 300));
 }
@@ -161,7 +166,7 @@ function explainFinished(execution) {
   const { state, error, blockers, attempts_started, created_at, ended_at } = execution;
   const ended = ended_at ?? created_at;
   if (state === "completed") {
-    return { sentence: ["Completed ", time(ended), `, ${duration(Date.parse(ended) - Date.parse(created_at))} after it was submitted.`] };
+    return { sentence: ["Completed ", time(ended), `, ${lifetime(execution)} after it was submitted.`] };
   }
   if (blockers.length) {
     return {

@@ -55,6 +55,8 @@ async fn run(app: &Arc<App>, route: &Route, request: Request) -> Reply<Response>
     let (mut head, body) = request.into_parts();
     if matches!(app.config.authentication, Authentication::Loopback) {
         guard::check_local(&head)?;
+    } else if matches!(app.config.authentication, Authentication::External) && route.access.needs_token {
+        guard::check_not_forged(&head)?;
     }
     let caller = admit(app, route.access, &head.headers)?;
     if let Some(subject) = &caller.permit.subject {

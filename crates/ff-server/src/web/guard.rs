@@ -3,7 +3,7 @@
 
 use std::net::IpAddr;
 
-use axum::http::{header, request::Parts, uri::Authority};
+use axum::http::{Method, header, request::Parts, uri::Authority};
 use ff_core::Result;
 
 use crate::caller::forbidden;
@@ -24,6 +24,17 @@ pub(super) fn check_local(head: &Parts) -> Result<()> {
         return Ok(());
     }
     Err(forbidden("without FF_AUTH_SECRET the server refuses requests from other origins"))
+}
+
+/// An application that checks callers itself may go by cookies, which a browser also sends with another site's
+/// forms. A request of JSON from elsewhere has passed the application's own CORS rules, and is let through.
+pub(super) fn check_not_forged(head: &Parts) -> Result<()> {
+    let text = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    let from_elsewhere = ["cross-site", "same-site"].contains(&text("sec-fetch-site"));
+    if head.method == Method::POST && from_elsewhere && !text("content-type").starts_with("application/json") {
+        return Err(forbidden("a POST from another site must have the content type application/json"));
+    }
+    Ok(())
 }
 
 /// The port of an authority on loopback, 0 if it names none.

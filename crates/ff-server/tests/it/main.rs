@@ -3,6 +3,7 @@
 mod access;
 mod confinement;
 mod conformance;
+mod dashboard;
 mod input;
 mod limits;
 mod metrics;
