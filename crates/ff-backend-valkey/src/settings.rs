@@ -14,8 +14,6 @@ const DEFAULT_TIMEOUT_MS: u64 = 5_000;
 
 /// The settings of one backend.
 pub(crate) struct Settings {
-    /// The scheme, host and port, for messages.
-    pub address: String,
     pub login: Login,
     /// The servers to ask first: the URL's, then those in `nodes`.
     pub seeds: Vec<Server>,
@@ -79,8 +77,8 @@ impl Settings {
         if let Some((name, _)) = url.expose().query_pairs().next() {
             return Err(EngineError::invalid(format!("the URL's option {name:?} is unknown; there are {OPTIONS}")));
         }
-        let (address, timeout) = (url.to_string(), Duration::from_millis(timeout_ms));
-        Ok(Self { address, login, seeds, sentinel, namespace, partitions, timeout, durability, test_clock })
+        let timeout = Duration::from_millis(timeout_ms);
+        Ok(Self { login, seeds, sentinel, namespace, partitions, timeout, durability, test_clock })
     }
 }
 

@@ -10,11 +10,12 @@ pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Waits until `condition` holds.
 pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
-    let polling = async {
+    // Boxed, because these nest more deeply than the compiler lays futures out.
+    let polling = Box::pin(async {
         while !condition().await {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
-    };
+    });
     tokio::time::timeout(PATIENCE, polling).await.unwrap_or_else(|_| panic!("gave up waiting until {what}"));
 }
 

@@ -83,7 +83,7 @@ pub(super) fn explain(server: &Server, error: &Error) -> EngineError {
         "WRONGPASS" => refusal(ValidationKind::Unauthenticated, "refused the user name or password"),
         // The server's words are left out, because it quotes the arguments of a command that it does not know.
         "ERR" if details.contains("AUTH") || details.contains("'auth'") => {
-            refusal(ValidationKind::Unauthenticated, "takes no password or user, but the URL gives one")
+            refusal(ValidationKind::Unauthenticated, "cannot check a user name or password")
         }
         _ if is_forbidden(error) => refusal(ValidationKind::Forbidden, &format!("has too narrow an ACL: {details}")),
         "WRONGTYPE" => EngineError::corruption(format!("something else has written to this namespace: {details}")),

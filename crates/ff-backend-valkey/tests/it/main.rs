@@ -1,3 +1,9 @@
 //! The backend on real servers.
 
+mod cluster;
 mod conformance;
+mod connecting;
+mod durability;
+mod full_only;
+mod outages;
+mod servers;
