@@ -16,6 +16,7 @@ use crate::{
     dashboard::{self, Activity},
     event_log::EventLog,
     metrics::Metrics,
+    sync,
     web::Routes,
 };
 
@@ -24,6 +25,7 @@ pub(crate) static ROUTES: LazyLock<Routes> = LazyLock::new(|| {
     let mut routes = Routes::default();
     api::add_to(&mut routes);
     dashboard::add_to(&mut routes);
+    sync::add_to(&mut routes);
     routes
 });
 

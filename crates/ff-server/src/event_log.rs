@@ -57,7 +57,8 @@ impl EventLog {
         }))
     }
 
-    async fn page_after(self: &Arc<Self>, cursor: Cursor) -> Result<Arc<EventPage>> {
+    /// The next page, once there is one.
+    pub(crate) async fn page_after(self: &Arc<Self>, cursor: Cursor) -> Result<Arc<EventPage>> {
         let read = {
             let mut reads = self.reads();
             if let Some((_, page)) = reads.answered.iter().find(|(start, _)| *start == cursor) {

@@ -30,9 +30,14 @@ mod metrics;
 #[cfg(feature = "otlp")]
 mod otlp;
 mod server;
+mod sync;
 mod web;
 
 pub use config::{Authentication, Config};
 pub use ff_backend_http::jwt::{Permit, Scope, Secret};
 pub use listen::{Listener, Tls};
 pub use server::Server;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/deployment.md")]
+struct Manual;

@@ -26,7 +26,7 @@ pub enum Notice {
     Changed { shape: ShapeType, document: Box<Document> },
     /// The execution `id` left the view of `shape`.
     Removed { shape: ShapeType, id: ExecutionId },
-    /// The server refused the view of `shape` with this `error`. It is asked again on each connection.
+    /// The server refused the view of `shape` with this `error`. It is asked again with each connection or token.
     ViewRefused { shape: ShapeType, error: EngineError },
 }
 

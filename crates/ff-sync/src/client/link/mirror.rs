@@ -97,6 +97,11 @@ impl Mirror {
         all
     }
 
+    /// Has the next [`align`](Self::align) subscribe again to the views that were refused.
+    pub(super) fn forget_refusals(&mut self) {
+        self.views.retain(|_, view| view.expects != Expects::Nothing);
+    }
+
     /// What was confirmed before an upload does not cover it.
     pub(super) fn doubt(&mut self) {
         self.views.values_mut().for_each(|view| view.check = Check::NotAsked);

@@ -89,7 +89,8 @@ impl Syncer {
         let (_turn, mut pause_ms) = (self.outbox.0.take_turn()?, FIRST_PAUSE_MS);
         loop {
             let mut progress = session::Progress::default();
-            let Err(error) = session::run(self, goal, &mut progress).await else { return Ok(()) };
+            // Boxed, or a caller's own future would be large, and nested too deeply for the compiler.
+            let Err(error) = Box::pin(session::run(self, goal, &mut progress)).await else { return Ok(()) };
             let refused = matches!(error, EngineError::Validation { kind: ValidationKind::Unauthenticated, .. });
             if !(error.is_retryable() || (refused && goal == Goal::Forever && self.token_source.is_some())) {
                 return Err(error);

@@ -149,7 +149,10 @@ impl<'a> Session<'a> {
         }
         let Some((_, waited)) = self.refresh.take_if(|(since, wait)| since.elapsed() >= *wait) else { return };
         match self.syncer.token().await {
-            Ok(token) => self.sender.send(TokenRefresh::new(token)),
+            Ok(token) => {
+                self.sender.send(TokenRefresh::new(token));
+                self.mirror.forget_refusals();
+            }
             Err(error) => {
                 tracing::warn!(%error, "cannot refresh the token");
                 self.refresh = Some((Instant::now(), TOKEN_RETRY.max(waited / 2)));
