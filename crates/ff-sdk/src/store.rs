@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use ff_core::{EngineBackend, EngineError, Prepared, Result};
+use futures_util::FutureExt;
 
 /// The checkpoint that is set while `ff-archive` fills a store.
 #[doc(hidden)]
@@ -11,7 +12,8 @@ pub const IMPORT_MARKER: &str = "flowfabric/import";
 /// Opens the backend that `url` names, without the tracing that a [`Client`](crate::Client) adds.
 pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
     let feature = feature_for(url)?;
-    let backend = connect(feature, url).await?;
+    // The drivers' futures are nested so deeply that callers' own would pass the compiler's recursion limit.
+    let backend = connect(feature, url).boxed().await?;
     // A server has checked its own store.
     if feature != "http" {
         refuse_partial_import(&*backend).await?;
