@@ -5,6 +5,7 @@ use clap::Args;
 use ff_core::{ExecutionId, TagChange, TagFilter};
 use serde_json::json;
 
+use super::flow;
 use crate::{context::Context, exit::Failures, input};
 
 /// End the wait of suspended executions, whatever they wait for
@@ -59,7 +60,7 @@ pub async fn change_each<F: Future<Output = ff_core::Result<()>>>(
             Ok(()) => context.out.answer(&json!({"id": id}), format_args!("{done} {id}")),
             Err(error) => {
                 let store_is_down = error.is_retryable();
-                failures.add(&context.out, error);
+                failures.add(&context.out, flow::advise(context, id, error).await);
                 if store_is_down {
                     break;
                 }

@@ -4,7 +4,8 @@ use anyhow::Result;
 use clap::{Args, Subcommand, ValueHint};
 use ff_backend_http::wire;
 use ff_core::{
-    CancelPolicy, CancelWait, Execution, Flow, FlowGraph, FlowId, FlowQuery, FlowState, graph::FlowPlan, limits,
+    CancelPolicy, CancelWait, EngineError, Execution, ExecutionId, Flow, FlowGraph, FlowId, FlowQuery, FlowState,
+    graph::FlowPlan, limits,
 };
 use futures_util::TryFutureExt;
 use serde::Serialize;
@@ -34,6 +35,8 @@ const MEMBERS_SHOWN: u32 = 50;
 pub struct Flows {
     #[command(subcommand)]
     action: Option<Action>,
+    #[command(flatten)]
+    extent: Option<Extent>,
 }
 
 #[derive(Subcommand)]
@@ -91,7 +94,10 @@ enum Action {
 
 impl Flows {
     pub async fn run(self, context: &Context) -> Result<()> {
-        match self.action.unwrap_or_else(|| Action::List(Extent::default())) {
+        if self.action.is_some() && self.extent.is_some() {
+            return Err(Exit::BadInput.because("--limit and --all go after `list`"));
+        }
+        match self.action.unwrap_or_else(|| Action::List(self.extent.unwrap_or_default())) {
             Action::Submit { file, lane, wait } => submit(context, read_graph(&file, &lane)?, wait).await,
             Action::List(extent) => {
                 let (store, query) = (context.store().await?, FlowQuery::new());
@@ -112,6 +118,16 @@ impl Flows {
             Action::Cancel { id, policy } => cancel(context, id, policy).await,
         }
     }
+}
+
+/// Adds advice to the `error` of a command on the execution `id`, if that is a flow's id: they look alike.
+pub async fn advise(context: &Context, id: ExecutionId, error: EngineError) -> anyhow::Error {
+    if let (EngineError::NotFound { .. }, Ok(store)) = (&error, context.store().await)
+        && let Ok(Some(_)) = store.describe_flow(FlowId::from_bytes(*id.as_bytes())).await
+    {
+        return Exit::NotFound.because(format_args!("{id} is a flow, not an execution; see `ff flow --help`"));
+    }
+    error.into()
 }
 
 fn read_graph(file: &Source, lane: &str) -> Result<FlowGraph> {

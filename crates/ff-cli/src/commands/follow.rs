@@ -43,7 +43,7 @@ impl Follow {
         let events = if self.no_wait {
             written_so_far(client.clone(), id, first..started)
         } else {
-            wait::explain_a_long_wait(context, id).await?;
+            wait::explain_a_long_wait(context, client, id).await;
             client.follow(ff_sdk::Follow::new(id).after(OutputPosition::new(first, 0)))
         };
         let mut events = pin!(events.take_until(context.out.closed()));

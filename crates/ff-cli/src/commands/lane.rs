@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use ff_core::{Lane, State};
+use ff_core::{Lane, State, all_pages};
+use futures_util::TryFutureExt;
 use serde_json::json;
 
 use crate::{
@@ -37,16 +38,27 @@ enum Action {
 impl Lanes {
     pub async fn run(self, context: &Context) -> Result<()> {
         let store = context.store().await?;
+        let fetch = |page| store.list_lanes(page).map_ok(|page| page.map(with_every_state));
         let (name, paused) = match self.action.unwrap_or(Action::List) {
-            Action::List => return context.out.listing("lanes", None, |page| store.list_lanes(page)).await,
+            Action::List => return context.out.listing("lanes", None, fetch).await,
             Action::Pause { name } => (name, true),
             Action::Resume { name } => (name, false),
         };
+        // Work may be yet to come, so an unknown lane is no error; but a mistyped one leaves the real one running.
+        if !context.out.is_json() && all_pages(fetch).await?.iter().all(|lane| lane.name != name) {
+            context.out.remark(format_args!("the lane {name:?} has no executions; `ff lanes` lists those that do"));
+        }
         store.set_lane_paused(&name, paused).await?;
         let done = if paused { "paused" } else { "resumed" };
         context.out.answer(&json!({"name": name, "paused": paused}), format_args!("{done} {name}"));
         Ok(())
     }
+}
+
+/// As the HTTP API answers.
+fn with_every_state(mut lane: Lane) -> Lane {
+    State::ALL.iter().for_each(|state| _ = lane.counts.entry(*state).or_insert(0));
+    lane
 }
 
 impl Row for Lane {

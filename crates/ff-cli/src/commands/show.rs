@@ -5,6 +5,7 @@ use clap::Args;
 use ff_backend_http::wire;
 use ff_core::{Attempt, Execution, ExecutionId, ExecutionInfo, Wait};
 
+use super::flow;
 use crate::{
     context::Context,
     output::{Details, Row, Table, text},
@@ -29,7 +30,10 @@ pub struct Steps {
 
 impl Show {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let info = context.client().await?.info(self.id).await?;
+        let info = match context.client().await?.info(self.id).await {
+            Ok(info) => info,
+            Err(error) => return Err(flow::advise(context, self.id, error).await),
+        };
         if self.payload {
             context.out.refuse_json("the exact payload")?;
             context.out.value(&info.payload);

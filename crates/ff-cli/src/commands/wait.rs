@@ -10,6 +10,7 @@ use ff_sdk::Client;
 use futures_util::{StreamExt, stream};
 use tokio::time::{Instant, timeout_at};
 
+use super::flow;
 use crate::{
     context::Context,
     exit::{Exit, Failures},
@@ -66,8 +67,11 @@ impl Wait {
 /// Prints the result exactly.
 pub async fn print_outcome(context: &Context, id: ExecutionId, deadline: Option<Instant>) -> Result<()> {
     let client = context.client().await?;
-    explain_a_long_wait(context, id).await?;
-    print(context, until(deadline, client.outcome(id), present_outcome(client, id)).await?, false)
+    explain_a_long_wait(context, client, id).await;
+    match until(deadline, client.outcome(id), present_outcome(client, id)).await {
+        Ok(outcome) => print(context, outcome, false),
+        Err(error) => Err(flow::advise(context, id, error).await),
+    }
 }
 
 /// Prints each result as a line.
@@ -112,9 +116,10 @@ async fn present_outcome(client: &Client, id: ExecutionId) -> ff_core::Result<Ou
 }
 
 /// Tells a person who would otherwise stare at a silent terminal.
-pub async fn explain_a_long_wait(context: &Context, id: ExecutionId) -> Result<()> {
-    if stderr().is_terminal() {
-        let Execution { lane, kind, reason, .. } = context.client().await?.describe(id).await?;
+pub async fn explain_a_long_wait(context: &Context, client: &Client, id: ExecutionId) {
+    if stderr().is_terminal()
+        && let Ok(Execution { lane, kind, reason, .. }) = client.describe(id).await
+    {
         match reason {
             Some(Reason::NoCapableWorker) => context.out.remark(format_args!(
                 "waiting for a worker that can run {kind:?} in the lane {lane:?}; `ff work` starts one"
@@ -123,5 +128,4 @@ pub async fn explain_a_long_wait(context: &Context, id: ExecutionId) -> Result<(
             _ => {}
         }
     }
-    Ok(())
 }

@@ -13,6 +13,9 @@ pub struct Payload {
     /// The payload, as JSON
     #[arg(value_name = "PAYLOAD", allow_negative_numbers = true)]
     payload: Option<String>,
+    /// The same as an option, which is what many people try first
+    #[arg(long = "payload", hide = true, allow_negative_numbers = true, conflicts_with_all = ["payload", "payload_file"])]
+    named_payload: Option<String>,
     /// Read the payload from a file, or from standard input with -
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "payload")]
     payload_file: Option<Source>,
@@ -28,7 +31,7 @@ impl Payload {
 
     pub fn read(self) -> Result<Bytes> {
         const ADVICE: &str = "add --raw to send it as it is";
-        match (self.payload, self.payload_file) {
+        match (self.payload.or(self.named_payload), self.payload_file) {
             (Some(text), _) if self.raw => Ok(text.into()),
             (Some(text), _) => json(&text)
                 .map_err(|error| Exit::BadInput.because(format_args!("the payload is not JSON ({error}); {ADVICE}"))),

@@ -16,9 +16,10 @@ fn lanes_quotas_and_budgets_hold_work_back(ff: Ff) {
     assert_eq!(row(&ff.ok(["budget", "show", "llm"]), "tokens"), ["tokens", "1001", "0", "10", "1000"]);
     ff.ok(["submit", "x", "--budget", "llm"]);
 
-    let attempts = || ff.json_lines(["work", "--until-idle", "cat"]).len();
+    let attempts = || ff.json_lines(["work", "--until-idle", "--", "cat"]).len();
     ff.ok(["lane", "pause", "default"]);
     assert_eq!((attempts(), &ff.json(["lane", "list"])["paused"]), (0, &json!(true)));
+    ff.run(["lane", "resume", "defualt"]).exits(0, "has no executions");
     ff.ok(["lane", "resume", "default"]);
     assert_eq!(attempts(), 1);
     assert_eq!(row(&ff.ok(["quotas"]), "api"), ["api", "2", "1/1h", "yes", "0", "1"]);
@@ -39,7 +40,7 @@ fn a_schedule_fires_until_it_is_paused(ff: Ff) {
     ff.ok(["schedule", "set", "tick", "beat", "7", "--every", "300ms", "--overlap", "skip", "--paused"]);
     assert_eq!(row(&ff.ok(["schedules"]), "tick"), ["tick", "every", "300ms", "default", "beat", "-", "paused"]);
     ff.ok(["schedule", "resume", "tick"]);
-    let worker = ff.start(["work", "cat"]);
+    let worker = ff.start(["work", "--", "cat"]);
     worker.says("beat  attempt 0 succeeded");
     let paused = ff.json(["schedule", "pause", "tick"]);
     assert_eq!(paused["next_runs"], json!([]));

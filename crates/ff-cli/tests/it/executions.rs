@@ -132,8 +132,13 @@ fn every_option_reaches_its_field() {
 #[test]
 fn mistakes_exit_with_2_and_say_what_to_do() {
     let ff = Ff::sqlite();
+    ff.save("jobs.jsonl", "");
     for (line, advice) in [
         ("submit x hello", "add --raw"),
+        ("submit x --payload hello", "add --raw"),
+        ("submit {}", "the kind goes before"),
+        ("submit jobs.jsonl", "use --file jobs.jsonl"),
+        ("completions bash --json", "leave --json out"),
         ("submit x --raw", "needs a payload"),
         ("submit x --delay 90", "with a unit"),
         ("submit x --priority 1001", "from -1000 to 1000"),

@@ -73,6 +73,9 @@ fn a_payload_file_is_decoded_unless_it_is_raw() {
     assert_eq!(stored(&ff.ok(["submit", "x", "--payload-file", "payload.json"])), b"{\"n\": 1.10}");
     assert_eq!(stored(&ff.ok(["submit", "x", "--payload-file", "payload.json", "--raw"])), saved);
     assert_eq!(stored(&ff.feed(["submit", "x", "--each", "-", "--raw"], "\r\ntwo words \r\n").ok()), b"two words ");
+    for (file, payload) in [("[1, 2]\n", "[1, 2]"), ("[\n  {\"a\": 1}\n]", "{\"a\": 1}")] {
+        assert_eq!(stored(&ff.feed(["submit", "x", "--each", "-"], file).ok()), payload.as_bytes());
+    }
     ff.feed(["submit", "x", "--payload-file", "-"], b"\x89PNG").exits(2, "add --raw");
 }
 

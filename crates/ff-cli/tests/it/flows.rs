@@ -31,6 +31,8 @@ fn a_flow_of_programs_passes_results_along(ff: Ff) {
     assert_eq!((&members[1]["id"], members.len()), (&doomed["executions"]["second"], 2));
     let states: Vec<_> = ff.json_lines(["flows"]).iter().map(|flow| flow["state"].clone()).collect();
     assert_eq!(states, [json!("cancelled"), json!("completed")]);
+    assert_eq!(ff.ok(["flows", "-n", "1", "--json"]).lines().count(), 1);
+    ff.run(["wait", id]).exits(3, "is a flow");
     ff.run(["flow", "members", MISSING_ID]).exits(3, "was not found");
 }
 

@@ -40,7 +40,7 @@ fn a_token_allows_its_scopes_and_lanes_and_no_more() {
     let id = ff.feed(["submit", "x", "--each", "-", "--lane", "mine", "--quota", "q"], "5").ok();
     ff.run(["submit", "x", "--lane", "other"]).exits(4, "lane");
     ff.run(["list"]).exits(4, "read");
-    ff.run(["work", "--lane", "mine", "cat"]).exits(4, "work");
+    ff.run(["work", "--lane", "mine", "--", "cat"]).exits(4, "work");
 
     ff.token = Some(ff.token_for(["--scope", "work", "--lane", "mine"]));
     ff.ok(["work", "--lane", "mine", "--until-idle", "--", "sh", "-c", "echo busy >&2; cat"]);

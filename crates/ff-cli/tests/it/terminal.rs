@@ -1,7 +1,5 @@
 //! Terminals, pipes and shells.
 
-use std::fs::File;
-
 use ff_sdk::prelude::*;
 use serde_json::json;
 
@@ -25,7 +23,7 @@ fn into_closed_pipe<const N: usize>(ff: &Ff, args: [&str; N], input: &str) -> Ra
 fn users_text_never_steers_the_terminal_but_reaches_a_pipe_exactly() {
     let ff = Ff::sqlite();
     let done = ff.ok(["submit", "ok\u{202e}", "--raw", HOSTILE]);
-    ff.ok(["work", "--until-idle", "cat"]);
+    ff.ok(["work", "--until-idle", "--", "cat"]);
     let failed = ff.ok(["submit", "bad", "--raw", HOSTILE]);
     let log = ff.ok(["work", "--until-idle", "--", "sh", "-c", "cat >&2; exit 65"]);
     let screens = [
@@ -78,7 +76,7 @@ fn a_closed_pipe_is_quiet_and_changes_neither_the_work_nor_the_exit_code() {
 #[cfg(target_os = "linux")]
 fn output_that_is_lost_is_an_error() {
     let ff = Ff::sqlite();
-    let full = File::options().write(true).open("/dev/full").unwrap();
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
     Running::start(ff.command(["ping"]).stdout(full), b"").finish().exits(1, "cannot write to standard output");
 }
 

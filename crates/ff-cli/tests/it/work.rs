@@ -127,7 +127,8 @@ fn the_end_of_the_grace_or_a_second_signal_hands_the_work_back_at_no_cost() {
     let ff = Ff::sqlite();
     let id = ff.ok(["submit", "x", "--max-attempts", "1"]);
     for (grace, signal_twice) in [("0", false), ("1h", true)] {
-        let worker = ff.start(["work", "--lease", "1h", "--grace", grace, "--kill-after", "100ms", "sh", "-c", FAMILY]);
+        let worker =
+            ff.start(["work", "--lease", "1h", "--grace", grace, "--kill-after", "100ms", "--", "sh", "-c", FAMILY]);
         let grandchild = Grandchild::of(&ff, 0);
         worker.signal(Signal::SIGINT);
         if signal_twice {
@@ -156,7 +157,16 @@ fn a_worker_that_is_killed_takes_its_programs_along() {
 fn what_a_program_leaves_behind_neither_holds_nor_outlives_its_attempt() {
     let ff = Ff::sqlite();
     let id = ff.ok(["submit", "x"]);
-    ff.ok(["work", "--until-idle", "--kill-after", "100ms", "sh", "-c", "sleep 300 & echo $! > pid.0; echo done"]);
+    ff.ok([
+        "work",
+        "--until-idle",
+        "--kill-after",
+        "100ms",
+        "--",
+        "sh",
+        "-c",
+        "sleep 300 & echo $! > pid.0; echo done",
+    ]);
     assert_eq!(ff.ok(["wait", &id]), "done");
     Grandchild::of(&ff, 0).ends();
 }
@@ -182,7 +192,7 @@ fn it_takes_only_its_kinds_and_what_it_is_capable_of() {
     let lines =
         r#"[{"kind":"a"},{"kind":"b"},{"kind":"a","capabilities":["gpu"]},{"kind":"a","capabilities":["tpu"]}]"#;
     let ids = ff.feed(["submit", "-f", "-"], lines).ok();
-    ff.ok(["work", "--until-idle", "--kind", "a", "--capability", "gpu", "--permanent-exit", "1,2", "false"]);
+    ff.ok(["work", "--until-idle", "--kind", "a", "--capability", "gpu", "--permanent-exit", "1,2", "--", "false"]);
     let states: Vec<_> = ids.lines().map(|id| ff.json(["show", id])["state"].clone()).collect();
     assert_eq!(states, ["failed", "waiting", "failed", "waiting"]);
 }
@@ -195,6 +205,8 @@ fn a_program_that_cannot_run_costs_no_attempt() {
     for (program, advice) in [("./script", "not an executable"), ("script-", "not in PATH"), ("cat | wc", "no shell")] {
         ff.run(["work", "--", program]).exits(2, advice);
     }
+    // Without `--`, the lane would be an argument of the program, run on the default lane's work.
+    ff.run(["work", "cat", "--lane", "other"]).exits(2, "-- <PROGRAM>");
     assert_eq!(ff.json(["show", &id])["attempts_started"], 0);
 }
 

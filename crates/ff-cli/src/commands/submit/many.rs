@@ -37,7 +37,10 @@ pub fn read_executions(file: &Source, lane: &str) -> Result<Lines> {
 /// A file of payloads for `template`, which are JSON unless they are `raw`.
 pub fn read_payloads(file: &Source, template: &NewExecution, raw: bool) -> Result<Lines> {
     let text = file.text()?;
-    json_lines::convert(file, json_lines::lines(&text), |line| {
+    // An array on one line is one payload, but a bracket alone on its line is none.
+    let is_pretty = !raw && matches!(text.trim_start().lines().next().map(str::trim_end), Some("[" | "{"));
+    let payloads = if is_pretty { json_lines::objects(file, &text)? } else { json_lines::lines(&text) };
+    json_lines::convert(file, payloads, |line| {
         let not_json = |error| EngineError::invalid(format!("not JSON (add --raw for plain text): {error}"));
         let payload = if raw { line } else { serde_json::from_str::<&RawValue>(line).map_err(not_json)?.get() };
         let execution = template.clone().payload(payload.to_owned());

@@ -3,6 +3,8 @@
 mod many;
 mod options;
 
+use std::path::Path;
+
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use ff_core::{NewExecution, limits};
@@ -12,6 +14,7 @@ pub use self::options::Template;
 use super::wait;
 use crate::{
     context::Context,
+    exit::Exit,
     input::{Payload, Source},
 };
 
@@ -37,7 +40,7 @@ pub struct Submit {
     file: Option<Source>,
     /// Submit KIND once for each line of a file, with that line as the payload
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    #[arg(conflicts_with_all = ["payload", "payload_file", "id", "idempotency_key", "unique_key", "debounce_key"])]
+    #[arg(conflicts_with_all = ["payload", "named_payload", "payload_file", "id", "idempotency_key", "unique_key", "debounce_key"])]
     each: Option<Source>,
     /// Its queue; with --file, that of lines which name none
     #[arg(long, short, default_value = limits::DEFAULT_LANE)]
@@ -57,7 +60,7 @@ impl Submit {
         if let Some(file) = file {
             return many::submit(context, &file, many::read_executions(&file, &lane)?, wait).await;
         }
-        let execution = template.apply(NewExecution::new(kind.unwrap_or_default()).lane(lane))?;
+        let execution = template.apply(NewExecution::new(plausible(kind.unwrap_or_default())?).lane(lane))?;
         let execution = occasion.apply(execution, context).await?;
         execution.validate()?;
         match each {
@@ -66,6 +69,18 @@ impl Submit {
             }
             None => submit_one(context, execution.payload(payload.read()?), wait).await,
         }
+    }
+}
+
+/// Refuses a payload or a file in the kind's place, which would make an execution that no worker takes.
+fn plausible(kind: String) -> Result<String> {
+    let is_file = [".json", ".jsonl", ".ndjson"].iter().any(|end| kind.ends_with(end)) && Path::new(&kind).is_file();
+    if is_file || kind == "-" {
+        Err(Exit::BadInput.because(format_args!("the first argument is a kind; for a file, use --file {kind}")))
+    } else if kind.starts_with(['{', '[']) {
+        Err(Exit::BadInput.because("the kind goes before the payload: ff submit KIND PAYLOAD"))
+    } else {
+        Ok(kind)
     }
 }
 

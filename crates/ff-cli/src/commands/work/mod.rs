@@ -5,7 +5,7 @@ pub mod keeper;
 mod pipes;
 mod program;
 
-use std::{ffi::OsString, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, ffi::OsString, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use clap::{Args, ValueHint};
@@ -66,8 +66,8 @@ pub struct Work {
     /// The worker's name in attempts and in `ff workers`
     #[arg(long)]
     name: Option<String>,
-    /// The program and its arguments
-    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    /// The program and its arguments, after --
+    #[arg(value_name = "PROGRAM", required = true, last = true, value_hint = ValueHint::CommandWithArguments)]
     command: Vec<OsString>,
 }
 
@@ -118,7 +118,7 @@ impl Work {
         if let Some(name) = &self.name {
             worker = worker.name(name);
         }
-        let kinds: std::collections::BTreeSet<_> = self.kinds.iter().collect();
+        let kinds: BTreeSet<_> = self.kinds.iter().collect();
         if kinds.is_empty() {
             return worker.handle_any(handler());
         }
