@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rusqlite::{Connection, OpenFlags, Result};
+use rusqlite::{Connection, OpenFlags, Result, config::DbConfig};
 
 use crate::options::Options;
 
@@ -44,6 +44,8 @@ pub(crate) fn open(options: &Options) -> Result<Connection> {
         None => Connection::open_in_memory()?,
     };
     db.busy_handler(Some(wait_for_lock))?;
+    // Otherwise a statement is planned again whenever a bound value changes.
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     db.set_prepared_statement_cache_capacity(64);
     Ok(db)
 }

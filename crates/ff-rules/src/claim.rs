@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use ff_core::{
-    AttemptKind, ClaimRequest, Claimed, Claims, Fence, GrantKind, Handle, HandleKind, Hint, LeaseChange, State,
-    codec::handle::BackendTag, limits,
+    AttemptKind, ClaimRequest, Claimed, Claims, ExecutionId, Fence, GrantKind, Handle, HandleKind, Hint, LeaseChange,
+    State, codec::handle::BackendTag, limits,
 };
 
 use crate::{
@@ -19,17 +19,19 @@ pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> R
     let worker: Arc<str> = request.worker.as_str().into();
     let (admitted, mut again) = admit(tx, request)?;
     let mut bytes = 0;
-    let tasks = tx.each(admitted, |tx, execution| {
+    let tasks = tx.each(admitted, |tx, id| {
         if bytes >= limits::REPLY_BYTES {
             again = true;
             tx.hint(Hint::Work(request.lane.clone()));
             return Ok(None);
         }
+        let Some(execution) = tx.find(id)?.filter(Exec::is_ready) else { return Ok(None) };
         bytes += execution.payload.size();
-        match lease(tx, backend, execution.clone(), &worker, request.lease_ms) {
+        match lease(tx, backend, execution, &worker, request.lease_ms) {
             // Only its payload can be at fault, and that must not block the queue.
             Err(Halt::Refused(error)) => {
                 again = true;
+                let execution = tx.execution(id)?;
                 transition::end(tx, execution, State::Failed, Some(permanent(error.to_string()))).map(|()| None)
             }
             leased => leased.map(Some),
@@ -39,7 +41,7 @@ pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> R
 }
 
 /// What may be leased or granted now, and whether asking again may find more.
-pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exec>, bool)> {
+pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<ExecutionId>, bool)> {
     let selection = select(tx, request)?;
     if selection.left_over {
         tx.hint(Hint::Work(request.lane.clone()));
@@ -52,18 +54,27 @@ pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exe
         }
         None => Ok(()),
     })?;
-    let admitted = tx.each(&selection.chosen, |tx, id| match bystander(tx, *id)?.filter(Exec::is_ready) {
-        Some(execution) if execution.is_overdue(tx.now) => transition::expire(tx, execution).map(|()| None),
-        Some(execution) if flow::is_called_off(tx, &execution)? => flow::call_off(tx, execution).map(|()| None),
-        ready => Ok(ready),
-    })?;
-    let admitted = admitted.into_iter().flatten();
-    if tx.saved_count() == 0 {
-        return Ok((admitted.collect(), selection.cut_short));
+    let admitted = tx.each(&selection.chosen, |tx, id| Ok(end_if_doomed(tx, *id)?.then_some(*id)))?;
+    Ok((admitted.into_iter().flatten().collect(), selection.cut_short || tx.saved_count() > 0))
+}
+
+/// Ends a chosen execution that must not start, and says whether it is still ready.
+fn end_if_doomed(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<bool> {
+    // Nearly all are sound, and are seen to be so without a copy.
+    if let Some(loaded) = tx.loaded(id).filter(|loaded| tx.saved_count() == 0 && !loaded.unreadable)
+        && !is_doomed(tx, loaded)?
+    {
+        return Ok(loaded.is_ready());
     }
-    // Ending a child changes its parent, of which there may be an earlier copy here.
-    let current = tx.each(admitted, |tx, execution| tx.stored(execution.id))?;
-    Ok((current.into_iter().flatten().collect(), true))
+    match bystander(tx, id)?.filter(Exec::is_ready) {
+        Some(execution) if execution.is_overdue(tx.now) => transition::expire(tx, execution).map(|()| false),
+        Some(execution) if flow::is_called_off(tx, &execution)? => flow::call_off(tx, execution).map(|()| false),
+        ready => Ok(ready.is_some()),
+    }
+}
+
+pub(crate) fn is_doomed(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {
+    Ok(execution.is_overdue(tx.now) || flow::is_called_off(tx, execution)?)
 }
 
 /// Starts a lease, and a new attempt unless one is open.

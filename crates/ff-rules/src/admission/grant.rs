@@ -9,7 +9,6 @@ use crate::{
     Ruling, Txn, claim,
     control::wrong_state,
     describe::{describe_all, held_back},
-    flow,
     record::{Exec, GrantRecord},
     select::select,
     timers, transition,
@@ -33,21 +32,18 @@ fn check_capabilities(execution: &Exec, claimant: &Claimant) -> Result<()> {
     }
 }
 
-fn is_doomed(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {
-    Ok(execution.is_overdue(tx.now) || flow::is_called_off(tx, execution)?)
-}
-
 /// Grants what a claim of one would take, and says whether to ask again if that is nothing.
 pub fn claim_for_worker(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Option<Grant>, bool)> {
     let (mut admitted, again) = claim::admit(tx, request)?;
-    Ok((admitted.pop().map(|execution| grant(tx, execution, &request.worker, request.lease_ms)), again))
+    let execution = admitted.pop().map(|id| tx.execution(id)).transpose()?;
+    Ok((execution.map(|execution| grant(tx, execution, &request.worker, request.lease_ms)), again))
 }
 
 /// What a claim would take now.
 pub fn scan_eligible_executions(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Vec<Execution>> {
     let chosen = select(tx, request)?.chosen;
     let eligible = tx.each(chosen, |tx, id| match tx.loaded(id) {
-        Some(execution) if !execution.unreadable && !is_doomed(tx, execution)? => Ok(Some(id)),
+        Some(execution) if !execution.unreadable && !claim::is_doomed(tx, execution)? => Ok(Some(id)),
         _ => Ok(None),
     })?;
     describe_all(tx, &eligible.into_iter().flatten().collect::<Vec<_>>())
@@ -60,7 +56,7 @@ pub fn issue_claim_grant(tx: &mut Txn<'_>, id: ExecutionId, claimant: &Claimant)
 }
 
 fn admit_one(tx: &mut Txn<'_>, execution: Exec, claimant: &Claimant) -> Ruling<Grant> {
-    if !execution.is_ready() || is_doomed(tx, &execution)? {
+    if !execution.is_ready() || claim::is_doomed(tx, &execution)? {
         return Err(wrong_state(StateKind::NotEligible, &execution, "a claim could not take it").into());
     }
     check_capabilities(&execution, claimant)?;
@@ -92,7 +88,7 @@ pub fn redeem_grant(tx: &mut Txn<'_>, backend: BackendTag, grant: &Grant, claima
     let execution = tx.execution(grant.execution_id)?;
     let is_this = |stored: &GrantRecord| stored.id == grant.grant_id && stored.worker == claimant.worker;
     let live = execution.grant.as_deref().is_some_and(|stored| is_this(stored) && stored.expires_at > tx.now);
-    if !live || grant.kind != execution.grant_kind() || is_doomed(tx, &execution)? {
+    if !live || grant.kind != execution.grant_kind() || claim::is_doomed(tx, &execution)? {
         let problem = "this grant is unknown, used, lapsed or another worker's";
         return Err(wrong_state(StateKind::InvalidClaimGrant, &execution, problem).into());
     }

@@ -1,11 +1,11 @@
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use bytes::Bytes;
 use ff_core::{
     Amounts, AttemptKind, AttemptOutcome, ExecutionId, Failure, Finished, GrantKind, Progress, QuotaRef, RetryPolicy,
     State, Tags, Timestamp, Wait, limits,
 };
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Membership, pack_into, short_hash};
 use crate::storage::{ExecutionRow, Placement, Queue, Queued, Timer, TimerClass};
@@ -78,11 +78,36 @@ pub struct Spec {
 }
 
 /// A payload or result. Small ones ride in the execution; others are written once, apart.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 pub enum Blob {
     Apart(u32),
     Inline(Bytes),
+}
+
+// The derived form would build an error for each variant that it tries in vain.
+impl<'de> Deserialize<'de> for Blob {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct SizeOrBytes;
+
+        impl de::Visitor<'_> for SizeOrBytes {
+            type Value = Blob;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a size or bytes")
+            }
+
+            fn visit_u64<E: de::Error>(self, size: u64) -> Result<Blob, E> {
+                size.try_into().map(Blob::Apart).map_err(E::custom)
+            }
+
+            fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Blob, E> {
+                Ok(Blob::Inline(Bytes::copy_from_slice(bytes)))
+            }
+        }
+
+        deserializer.deserialize_any(SizeOrBytes)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -212,11 +237,12 @@ impl Exec {
     }
 
     pub fn unpack(row: &ExecutionRow<'_>) -> Self {
-        if let Ok(execution) = rmp_serde::from_slice::<Self>(row.record)
+        if let Ok(mut execution) = rmp_serde::from_slice::<Self>(row.record)
             && execution.state == row.state
             && execution.spec.lane == row.lane
         {
-            return Self { id: row.id, ..execution };
+            execution.id = row.id;
+            return execution;
         }
         let spec = Spec { lane: row.lane.into(), kind: row.kind.into(), created_at: row.created_at, ..Spec::default() };
         // Whether anything depends on it is lost, so assume that something does.

@@ -58,7 +58,7 @@ pub struct LaneRow {
 /// What a store has loaded so far in one transaction.
 #[derive(Debug, Default)]
 pub struct View {
-    pub(crate) executions: FxHashMap<ExecutionId, Option<Exec>>,
+    pub(crate) executions: FxHashMap<ExecutionId, Option<Box<Exec>>>,
     pub(crate) damaged: FxHashMap<ExecutionId, Bytes>,
     pub(crate) records: FxHashMap<RecordKey, Option<RecordRow>>,
     pub(crate) peeks: FxHashMap<RecordKey, Option<RecordRow>>,
@@ -73,7 +73,7 @@ pub struct View {
 impl View {
     /// Answers a wanted execution that exists.
     pub fn put_execution(&mut self, row: ExecutionRow<'_>) {
-        let execution = Exec::unpack(&row);
+        let execution = Box::new(Exec::unpack(&row));
         if execution.unreadable {
             self.damaged.insert(row.id, Bytes::copy_from_slice(row.record));
         }

@@ -23,7 +23,7 @@ impl<'v> Txn<'v> {
         if let Some(saved) = self.saved_at.get(&id).map(|index| &self.saved[*index]) {
             return Ok((!saved.removed).then(|| saved.execution.clone()));
         }
-        self.view.executions.get(&id).cloned().ok_or_else(|| {
+        self.view.executions.get(&id).map(|found| found.as_deref().cloned()).ok_or_else(|| {
             self.wants.executions.insert(id);
             Halt::Missing
         })
@@ -59,7 +59,7 @@ impl<'v> Txn<'v> {
 
     /// The execution as this transaction loaded it.
     pub(crate) fn loaded(&self, id: ExecutionId) -> Option<&'v Exec> {
-        self.view.executions.get(&id)?.as_ref()
+        self.view.executions.get(&id)?.as_deref()
     }
 
     pub(crate) fn save(&mut self, execution: Exec) {
@@ -81,6 +81,10 @@ impl<'v> Txn<'v> {
 
     fn keep(&mut self, execution: Exec, removed: bool) {
         let index = *self.saved_at.entry(execution.id).or_insert(self.saved.len());
+        if self.saved.is_empty() {
+            // A rule that saves one execution mostly saves all that it loaded.
+            self.saved.reserve(self.view.executions.len());
+        }
         let saved = Saved { execution, removed, announced: false };
         match self.saved.get_mut(index) {
             Some(earlier) => *earlier = saved,
