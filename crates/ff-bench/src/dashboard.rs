@@ -14,7 +14,8 @@ use crate::trial::Trial;
 const STORED: usize = 1_000_000;
 const VIEWS: usize = 9;
 const ROWS: usize = 50;
-/// How long a page follows the cursors of a search that has found too little.
+const SEARCH_PAGE: usize = 200;
+/// How long a page follows the cursors of a search that has found too little, before it shows what it has.
 const SEARCHING: Duration = Duration::from_millis(80);
 
 /// Each search, and whether it matches anything.
@@ -63,15 +64,24 @@ impl Browser {
         self.get_all(&[0, 1, 2, 3].map(|n| format!("/v1/executions?lane=lane-{n}&state=waiting&order=oldest&limit=1")))
     }
 
-    /// How many rows the page gets.
-    fn search(&self, query: &str) -> Result<usize> {
-        let (started, mut found, mut cursor) = (Instant::now(), 0, String::new());
+    /// How many rows the page gets. With a tag, every second call leaves the tag to be tested here.
+    fn search(&self, query: &str, patience: Duration) -> Result<usize> {
+        let (tag, others) = match query.strip_prefix("tag=") {
+            Some(rest) => {
+                rest.split_once('&').map_or((rest.split_once(':'), ""), |(tag, others)| (tag.split_once(':'), others))
+            }
+            None => (None, query),
+        };
+        let is_tagged = |execution: &&Value| tag.is_none_or(|(key, value)| execution["tags"][key] == value);
+        let (started, mut found, mut cursor, mut turn) = (Instant::now(), 0, String::new(), 0);
         self.get("/v1/lanes?limit=1000")?;
         loop {
-            let page = self.get(&format!("/v1/executions?{query}&limit={}&cursor={cursor}", ROWS - found))?;
-            found += page["items"].as_array().map_or(0, Vec::len);
+            let (way, limit) = ([query, others][turn % 2], if turn == 0 { ROWS } else { SEARCH_PAGE });
+            let page = self.get(&format!("/v1/executions?{way}&limit={limit}&cursor={cursor}"))?;
+            found += page["items"].as_array().into_iter().flatten().filter(is_tagged).count();
+            turn += 1;
             match page["next_cursor"].as_str() {
-                Some(next) if found < ROWS && started.elapsed() < SEARCHING => cursor = next.to_owned(),
+                Some(next) if found < ROWS && (turn < 2 || started.elapsed() < patience) => cursor = next.to_owned(),
                 _ => return Ok(found),
             }
         }
@@ -97,7 +107,7 @@ pub fn measure(trial: &mut Trial) -> Result<Figures> {
     time("overview", &|| browser.overview())?;
     for (name, query, matches) in SEARCHES {
         time(&format!("search_{name}"), &|| {
-            let found = browser.search(query)?;
+            let found = browser.search(query, SEARCHING)?;
             ensure!((found > 0) == matches, "the search {query:?} found {found}");
             Ok(())
         })?;
@@ -123,5 +133,10 @@ pub fn measure(trial: &mut Trial) -> Result<Figures> {
     }
     let slowest = figures.values().copied().fold(0.0, f64::max);
     figures.insert("page_slowest_ms".into(), slowest);
+
+    // A store without an index of kinds reads everything before it can say that there is none.
+    let started = Instant::now();
+    browser.search("kind=absent", Duration::MAX)?;
+    figures.insert("search_no_kind_to_the_end_ms".into(), started.elapsed().as_secs_f64() * 1e3);
     Ok(figures)
 }

@@ -22,9 +22,19 @@ import { SECTIONS, main, markSection, outageBanner, shell } from "./ui/shell.js"
 /** @import { Visit } from "./lib/live.js" */
 
 /** @type {Map<string, (visit: Visit) => Child>} */
-const PAGES = new Map(Object.entries({
-  "": overview, executions, "executions/": execution, flows, "flows/": flow, approvals, workers, limits, schedules,
-}));
+const PAGES = new Map(
+  Object.entries({
+    "": overview,
+    executions,
+    "executions/": execution,
+    flows,
+    "flows/": flow,
+    approvals,
+    workers,
+    limits,
+    schedules,
+  }),
+);
 /** The last page stays this long while the next one loads, so that quick pages do not flicker. */
 const HANDOVER_MS = 300;
 const RETRY_MS = 2_000;
@@ -48,7 +58,8 @@ async function navigate() {
   const { section, id, query } = currentAddress();
   /** @type {Visit} */
   const visit = { id, query, left: leave(), loading: [] };
-  const page = PAGES.get(id ? `${section}/` : section) ?? (() => heading("No such page", link(to(""), "Go to the overview")));
+  const page =
+    PAGES.get(id ? `${section}/` : section) ?? (() => heading("No such page", link(to(""), "Go to the overview")));
   const content = h("div", { class: "page stack" }, page(visit));
   markSection(section);
   await Promise.race([Promise.all(visit.loading), new Promise((resolve) => setTimeout(resolve, HANDOVER_MS))]);
@@ -57,10 +68,12 @@ async function navigate() {
   // Changing a filter keeps the focus on the same control. Another page takes it to the top.
   const [samePage, focused] = [shownPage === `${section}/${id}`, document.activeElement?.id];
   main.replaceChildren(content);
-  if (shownPage !== null) ((samePage && focused && document.getElementById(focused)) || main).focus({ preventScroll: true });
+  if (shownPage !== null)
+    ((samePage && focused && document.getElementById(focused)) || main).focus({ preventScroll: true });
   shownPage = `${section}/${id}`;
   scrollTo(0, 0);
-  const title = content.querySelector("h1 .name")?.textContent ?? SECTIONS.find((each) => each.section === section)?.title;
+  const title =
+    content.querySelector("h1 .name")?.textContent ?? SECTIONS.find((each) => each.section === section)?.title;
   document.title = title ? `${title} · FlowFabric` : "FlowFabric";
 }
 
@@ -70,10 +83,12 @@ function askForToken(refusal) {
   [session.token, session.server, shownPage] = [null, null, null];
   main.replaceChildren();
   document.title = "Sign in · FlowFabric";
-  show(signIn(refusal, (token) => {
-    session.token = token;
-    start();
-  }));
+  show(
+    signIn(refusal, (token) => {
+      session.token = token;
+      start();
+    }),
+  );
   document.querySelector("input")?.focus();
 }
 

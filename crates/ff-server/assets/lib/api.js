@@ -1,14 +1,12 @@
 // Calls to the server, and what it has said about the caller.
 
-/** @import { Listing, ServerInfo } from "./types.js" */
+/** @import { ServerInfo } from "./types.js" */
 
 /** @typedef {Record<string, string | number | null | undefined>} Query */
 
 const ROOT = new URL("../../../", import.meta.url);
 const TOKEN = `flowfabric-token:${ROOT.pathname}`;
 const READ_PATIENCE_MS = 15_000;
-/** How long a search follows short pages before it shows what it has. */
-const SEARCH_MS = 80;
 
 export class Problem extends Error {
   /**
@@ -110,26 +108,6 @@ export function send(route, body = {}, method = "POST") {
 
 /** @param {string} route */
 export const getBytes = (route) => call(route, {}, (response) => response.blob());
-
-/**
- * Up to `limit` items. Stores bound the work of one call, so a filtered page can be short or empty with more to come.
- *
- * @param {string} route
- * @param {Query} query
- * @param {number} limit
- * @param {(item: any) => boolean} [keep]
- * @returns {Promise<Listing<any>>}
- */
-export async function search(route, query, limit, keep) {
-  const [items, started] = [/** @type {unknown[]} */ ([]), performance.now()];
-  let cursor = query.cursor;
-  do {
-    const page = await get(route, { ...query, cursor, limit: keep ? limit : limit - items.length });
-    items.push(...page.items.filter(keep ?? (() => true)));
-    cursor = page.next_cursor;
-  } while (cursor && items.length < limit && performance.now() - started < SEARCH_MS);
-  return { items, next_cursor: cursor ? String(cursor) : null };
-}
 
 /** Learns who the caller is, and the store's time. */
 export async function connect() {

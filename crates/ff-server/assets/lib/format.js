@@ -47,7 +47,12 @@ export function bytes(size) {
 }
 
 /** @type {[number, string][]} */
-const UNITS = [[86_400_000, "d"], [3_600_000, "h"], [60_000, "m"], [1_000, "s"]];
+const UNITS = [
+  [86_400_000, "d"],
+  [3_600_000, "h"],
+  [60_000, "m"],
+  [1_000, "s"],
+];
 
 /**
  * A length of time in its two largest units.

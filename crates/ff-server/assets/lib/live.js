@@ -18,7 +18,7 @@ import { h, patch } from "./dom.js";
 const EVERY_MS = 2_000;
 /** A slow part rests this many times as long as it took, so that an open page stays cheap for the store. */
 const REST_FACTOR = 5;
-const LONGEST_REST_MS = 15_000;
+const LONGEST_REST_MS = 60_000;
 /** Rows hold still this long after the pointer moved over them. */
 const STILL_MS = 1_200;
 
@@ -115,7 +115,8 @@ export function live(visit, load, view) {
       const started = performance.now();
       await showing;
       const took = outages.has(part) ? 0 : performance.now() - started;
-      let early = refreshed || (await rest(Math.min(Math.max(EVERY_MS, REST_FACTOR * took), LONGEST_REST_MS), visit.left));
+      let early =
+        refreshed || (await rest(Math.min(Math.max(EVERY_MS, REST_FACTOR * took), LONGEST_REST_MS), visit.left));
       while (!visit.left.aborted && (document.hidden || (!early && performance.now() - pointedAt < STILL_MS))) {
         early = await rest(STILL_MS, visit.left);
       }

@@ -1,30 +1,58 @@
 // Executions that wait for a signal or an operator, longest first.
 
-import { search } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { live } from "../lib/live.js";
-import { empty, executionLink, heading, laneLink, pager, quiet, table, tags, time } from "../ui/parts.js";
+import { searcher } from "../lib/search.js";
+import {
+  empty,
+  executionLink,
+  heading,
+  laneLink,
+  pager,
+  quiet,
+  table,
+  tags,
+  time,
+  unfinishedSearch,
+} from "../ui/parts.js";
 import { answers, awaited, timeout } from "../ui/why.js";
 
 /** @import { Visit } from "../lib/live.js" */
-/** @import { Execution, Listing, Wait } from "../lib/types.js" */
+/** @import { Found } from "../lib/search.js" */
+/** @import { Execution, Wait } from "../lib/types.js" */
 
 /** @typedef {Execution & { wait: Wait }} Waiting */
 
 /** @param {Visit} visit */
 export function approvals(visit) {
-  const query = { state: "suspended", order: "oldest", cursor: visit.query.cursor };
-  const load = () => search("v1/executions", query, 100, ({ reason, wait }) => reason === "signal" && wait);
-  const view = (/** @type {Listing<Waiting>} */ listing) =>
-    h("div", { class: "card moving" }, listing.items.length ? waitingTable(listing.items) : nothing(listing), pager("approvals", visit, listing));
-  return [heading("Approvals", "Executions that wait for a signal or an operator, oldest first."), live(visit, load, view)];
+  const load = searcher(
+    visit,
+    100,
+    ({ reason, wait }) => reason === "signal" && wait,
+    () => [{ state: "suspended", order: "oldest" }],
+  );
+  const view = (/** @type {Found<Waiting>} */ found) =>
+    h(
+      "div",
+      { class: "card moving" },
+      found.items.length ? waitingTable(found.items) : nothing(found),
+      pager("approvals", visit, found),
+    );
+  return [
+    heading("Approvals", "Executions that wait for a signal or an operator, oldest first."),
+    live(visit, load, view),
+  ];
 }
 
-/** @param {Listing<Waiting>} listing */
-const nothing = ({ next_cursor }) =>
-  next_cursor
-    ? empty("None so far", "The suspended executions searched so far are asleep or wait for children. The next page searches further.")
-    : empty("Nothing waits for an answer", "A handler that waits for a signal appears here. You can also answer from a terminal.", "ff signal ID NAME true");
+/** @param {Found<Waiting>} found */
+const nothing = (found) =>
+  found.next_cursor
+    ? unfinishedSearch(found)
+    : empty(
+        "Nothing waits for an answer",
+        "A handler that waits for a signal appears here. You can also answer from a terminal.",
+        "ff signal ID NAME true",
+      );
 
 /** @param {Waiting[]} items */
 const waitingTable = (items) =>

@@ -8,7 +8,20 @@ import { live } from "../lib/live.js";
 import * as act from "../ui/actions.js";
 import { toast } from "../ui/dialog.js";
 import { output } from "../ui/output.js";
-import { badge, card, chips, copyButton, facts, heading, laneLink, link, named, quiet, tags, time } from "../ui/parts.js";
+import {
+  badge,
+  card,
+  chips,
+  copyButton,
+  facts,
+  heading,
+  laneLink,
+  link,
+  named,
+  quiet,
+  tags,
+  time,
+} from "../ui/parts.js";
 import { describe, preview } from "../ui/preview.js";
 import { timeline } from "../ui/timeline.js";
 import { signalNames, why } from "../ui/why.js";
@@ -20,15 +33,21 @@ import { signalNames, why } from "../ui/why.js";
 export function execution(visit) {
   // The output appends to itself, so it stands outside the parts that are redrawn.
   const [log, history, data, about] = [output(visit), h("div"), h("div", { class: "stack" }), h("aside")];
-  const top = live(visit, () => load(visit.id), ({ detail, flow }) => {
-    log.update(detail.attempts_started);
-    patch(history, timeline(detail));
-    patch(about, card("Details", null, details(detail)));
-    patch(data,
-      detail.result && bytesCard("Result", detail.result, path`v1/executions/${detail.id}/result`, detail.id),
-      bytesCard("Payload", detail.payload, path`dashboard/executions/${detail.id}/payload`, detail.id));
-    return [title(detail), why(detail, flow)];
-  });
+  const top = live(
+    visit,
+    () => load(visit.id),
+    ({ detail, flow }) => {
+      log.update(detail.attempts_started);
+      patch(history, timeline(detail));
+      patch(about, card("Details", null, details(detail)));
+      patch(
+        data,
+        detail.result && bytesCard("Result", detail.result, path`v1/executions/${detail.id}/result`, detail.id),
+        bytesCard("Payload", detail.payload, path`dashboard/executions/${detail.id}/payload`, detail.id),
+      );
+      return [title(detail), why(detail, flow)];
+    },
+  );
   return [top, h("div", { class: "columns" }, h("div", { class: "stack" }, log.element, history, data), about)];
 }
 
@@ -38,7 +57,8 @@ async function load(id) {
   const detail = await get(path`dashboard/executions/${id}`);
   // A confined token may see a member and not its flow.
   /** @type {Flow | null} */
-  const flow = detail.reason === "dependencies" ? await get(path`v1/flows/${detail.flow_id ?? ""}`).catch(() => null) : null;
+  const flow =
+    detail.reason === "dependencies" ? await get(path`v1/flows/${detail.flow_id ?? ""}`).catch(() => null) : null;
   return { detail, flow };
 }
 
@@ -50,7 +70,12 @@ function title(detail) {
     [named(name ?? kind), badge(state)],
     [link(to("executions"), "Executions"), " / ", h("code", {}, id), copyButton(id, "the id")],
     state === "completed" && act.replay(detail),
-    !isFinal(state) && [act.signal(detail, signalNames(detail)), !queued && act.changePriority(detail), act.cancel(detail)]);
+    !isFinal(state) && [
+      act.signal(detail, signalNames(detail)),
+      !queued && act.changePriority(detail),
+      act.cancel(detail),
+    ],
+  );
 }
 
 /** @param {Detail} detail */

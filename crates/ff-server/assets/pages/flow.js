@@ -8,7 +8,22 @@ import { live } from "../lib/live.js";
 import { cancelFlow, startFlow } from "../ui/actions.js";
 import { toast } from "../ui/dialog.js";
 import { URGENCY, drawGraph, keyOf, sizeOf } from "../ui/graph.js";
-import { badge, card, copyButton, empty, executionLink, heading, link, named, pager, quiet, stateBar, table, tags, time } from "../ui/parts.js";
+import {
+  badge,
+  card,
+  copyButton,
+  empty,
+  executionLink,
+  heading,
+  link,
+  named,
+  pager,
+  quiet,
+  stateBar,
+  table,
+  tags,
+  time,
+} from "../ui/parts.js";
 import { REASONS } from "../ui/why.js";
 import { executionTable } from "./executions.js";
 
@@ -38,13 +53,21 @@ export function flow(visit) {
       redraw();
     };
     const choose = (/** @type {GraphNode} */ node) => change({ group: node === chosen ? "" : keyOf(node) });
-    const fit = h("button", { class: "small", "aria-pressed": String(choices.fit), onclick: () => change({ fit: !choices.fit }) }, "Fit");
-    if (!graph.nodes.length) return [title(graph.flow), card("Graph", null, empty("No members yet", "They appear as they are added."))];
+    const fit = h(
+      "button",
+      { class: "small", "aria-pressed": String(choices.fit), onclick: () => change({ fit: !choices.fit }) },
+      "Fit",
+    );
+    if (!graph.nodes.length)
+      return [title(graph.flow), card("Graph", null, empty("No members yet", "They appear as they are added."))];
     return [
       title(graph.flow),
-      card("Graph", [graph.sampled && quiet("Arrows come from a sample of each group"), graph.nodes.length > 2 && fit],
+      card(
+        "Graph",
+        [graph.sampled && quiet("Arrows come from a sample of each group"), graph.nodes.length > 2 && fit],
         legend(graph),
-        drawGraph(graph, { chosen, choose, fit: choices.fit })),
+        drawGraph(graph, { chosen, choose, fit: choices.fit }),
+      ),
       members(graph, chosen),
     ];
   });
@@ -57,18 +80,30 @@ function title(flow) {
   const size = `${plural(flow.members, "member")}, ${plural(flow.edges, "edge")}`;
   return heading(
     [named(name ?? "Flow"), badge(state)],
-    [link(to("flows"), "Flows"), " / ", h("code", {}, id), copyButton(id, "the id"),
-      h("span", {}, `${size}. Created `, time(created_at), ended_at ? `; took ${age}.` : "."), tags(flow.tags)],
+    [
+      link(to("flows"), "Flows"),
+      " / ",
+      h("code", {}, id),
+      copyButton(id, "the id"),
+      h("span", {}, `${size}. Created `, time(created_at), ended_at ? `; took ${age}.` : "."),
+      tags(flow.tags),
+    ],
     state === "draft" && startFlow(id),
-    (state === "draft" || state === "running") && cancelFlow(flow));
+    (state === "draft" || state === "running") && cancelFlow(flow),
+  );
 }
 
 /** @param {Graph} graph */
 function legend({ nodes }) {
-  const counts = STATES.map((state) => /** @type {const} */ ([state, countOf(nodes, [state])])).filter(([, count]) => count);
-  return h("div", { class: "legend" },
+  const counts = STATES.map((state) => /** @type {const} */ ([state, countOf(nodes, [state])])).filter(
+    ([, count]) => count,
+  );
+  return h(
+    "div",
+    { class: "legend" },
     stateBar(Object.fromEntries(counts)),
-    counts.map(([state, count]) => h("span", { class: state }, h("strong", {}, number(count)), ` ${state}`)));
+    counts.map(([state, count]) => h("span", { class: state }, h("strong", {}, number(count)), ` ${state}`)),
+  );
 }
 
 /**
@@ -84,25 +119,60 @@ function members({ flow, nodes }, chosen) {
     const name = String(new FormData(/** @type {HTMLFormElement} */ (event.target)).get("name"));
     await get(path`v1/flows/${flow.id}/member`, { name }).then(({ id }) => (location.hash = toExecution(id)), toast);
   };
-  const finder = h("form", { onsubmit: find }, h("input", { name: "name", type: "search", required: true, placeholder: "Go to a member by name", "aria-label": "Member name" }));
-  return card("Members", finder,
-    (chosen || shown.length < total) && h("div", { class: "toolbar" },
-      quiet(`${number(shown.length)} of ${number(total)}`, chosen && [" in ", named(chosen.label)], ", those that need attention first"),
-      link(to(`flows/${flow.id}`, { members: "all" }), "List every member")),
+  const finder = h(
+    "form",
+    { onsubmit: find },
+    h("input", {
+      name: "name",
+      type: "search",
+      required: true,
+      placeholder: "Go to a member by name",
+      "aria-label": "Member name",
+    }),
+  );
+  return card(
+    "Members",
+    finder,
+    (chosen || shown.length < total) &&
+      h(
+        "div",
+        { class: "toolbar" },
+        quiet(
+          `${number(shown.length)} of ${number(total)}`,
+          chosen && [" in ", named(chosen.label)],
+          ", those that need attention first",
+        ),
+        link(to(`flows/${flow.id}`, { members: "all" }), "List every member"),
+      ),
     table(shown, ({ id }) => id, [
       ["Member", executionLink, "lead"],
       ["State", ({ state }) => badge(state)],
-      ["Status", ({ state, reason, error }) => (reason ? REASONS[reason] : error && h("bdi", { class: state === "failed" && "error" }, error)), "fill"],
+      [
+        "Status",
+        ({ state, reason, error }) =>
+          reason ? REASONS[reason] : error && h("bdi", { class: state === "failed" && "error" }, error),
+        "fill",
+      ],
       ["Kind", ({ kind }) => named(kind), "end wide-only"],
-    ]));
+    ]),
+  );
 }
 
 /** @param {Visit} visit */
 function allMembers(visit) {
   /** @type {() => Promise<[Flow, Listing<Execution>]>} */
-  const load = () => Promise.all([get(path`v1/flows/${visit.id}`), get(path`v1/flows/${visit.id}/members`, { cursor: visit.query.cursor })]);
+  const load = () =>
+    Promise.all([
+      get(path`v1/flows/${visit.id}`),
+      get(path`v1/flows/${visit.id}/members`, { cursor: visit.query.cursor }),
+    ]);
   return live(visit, load, ([flow, listing]) => [
     title(flow),
-    card("Members", link(to(`flows/${flow.id}`), "Back to the graph"), executionTable(listing.items), pager(`flows/${flow.id}`, visit, listing)),
+    card(
+      "Members",
+      link(to(`flows/${flow.id}`), "Back to the graph"),
+      executionTable(listing.items),
+      pager(`flows/${flow.id}`, visit, listing),
+    ),
   ]);
 }

@@ -14,11 +14,18 @@ import { empty, heading, laneLink, link, named, pager, quiet, table, time } from
 /** @param {Visit} visit */
 export function schedules(visit) {
   const view = (/** @type {Listing<Schedule>} */ listing) =>
-    h("div", { class: "card" },
+    h(
+      "div",
+      { class: "card" },
       listing.items.length
         ? scheduleTable(listing.items)
-        : empty("No schedules", "A schedule submits work again and again.", "ff schedule set daily report --cron '0 9 * * *'"),
-      pager("schedules", visit, listing));
+        : empty(
+            "No schedules",
+            "A schedule submits work again and again.",
+            "ff schedule set daily report --cron '0 9 * * *'",
+          ),
+      pager("schedules", visit, listing),
+    );
   const load = () => get("v1/schedules", { cursor: visit.query.cursor });
   return [heading("Schedules", "Times are in your time zone."), live(visit, load, view)];
 }
@@ -43,6 +50,9 @@ const scheduleTable = (items) =>
     ["When", timing],
     ["Submits", ({ execution }) => [named(execution.kind), quiet(" to "), laneLink(execution.lane)], "prose"],
     ["Next runs", nextRuns],
-    ["Last run", ({ last_tick: at, last_execution: id }) => (at && id ? link(toExecution(id), time(at)) : quiet("never"))],
+    [
+      "Last run",
+      ({ last_tick: at, last_execution: id }) => (at && id ? link(toExecution(id), time(at)) : quiet("never")),
+    ],
     ["Ticks", (schedule) => pauseSwitch("schedules", schedule), "end"],
   ]);

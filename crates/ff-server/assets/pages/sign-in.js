@@ -16,13 +16,19 @@ export function signIn(refusal, use) {
     event.preventDefault();
     use(token.value.trim());
   };
-  return h("main", { class: "sign-in" },
-    h("form", { class: "card stack", onsubmit },
+  return h(
+    "main",
+    { class: "sign-in" },
+    h(
+      "form",
+      { class: "card stack", onsubmit },
       brand(),
       h("h1", {}, "Sign in"),
       refusal && h("p", { class: "notice failed", role: "alert" }, refusal),
       field("Token", token, "It is kept until this tab closes."),
       h("button", { class: "primary" }, "Sign in"),
       h("p", { class: "quiet" }, "Make one where FF_AUTH_SECRET is set. The scope read is enough to look."),
-      command("ff token --scope admin")));
+      command("ff token --scope admin"),
+    ),
+  );
 }

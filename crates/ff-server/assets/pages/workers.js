@@ -12,16 +12,25 @@ import { chips, empty, gauge, heading, joined, laneLink, named, pager, quiet, ta
 /** @param {Visit} visit */
 export function workers(visit) {
   /** @type {() => Promise<[Listing<LiveWorker>, Listing<Execution>]>} */
-  const load = () => Promise.all([
-    get("v1/workers", { cursor: visit.query.cursor }),
-    get("v1/executions", { state: "active", limit: 1000 }),
-  ]);
+  const load = () =>
+    Promise.all([
+      get("v1/workers", { cursor: visit.query.cursor }),
+      get("v1/executions", { state: "active", limit: 1000 }),
+    ]);
   const part = live(visit, load, ([listing, active]) =>
-    h("div", { class: "card" },
+    h(
+      "div",
+      { class: "card" },
       listing.items.length
         ? workerTable(listing.items, active)
-        : empty("No worker is alive", "Nothing runs until one is. Any program can be a worker.", "ff work --lane default -- cat"),
-      pager("workers", visit, listing)));
+        : empty(
+            "No worker is alive",
+            "Nothing runs until one is. Any program can be a worker.",
+            "ff work --lane default -- cat",
+          ),
+      pager("workers", visit, listing),
+    ),
+  );
   return [heading("Workers", "Those that have announced themselves lately."), part];
 }
 
@@ -32,9 +41,18 @@ export function workers(visit) {
 function workerTable(items, active) {
   const load = (/** @type {LiveWorker} */ { profile: { id, concurrency } }) => {
     const running = active.items.filter(({ lease }) => lease?.worker === id).length;
-    return h("div", { class: "progress" },
+    return h(
+      "div",
+      { class: "progress" },
       concurrency !== null && gauge("Slots in use", running, concurrency),
-      h("span", {}, active.next_cursor && "at least ", number(running), concurrency !== null && quiet(` of ${number(concurrency)}`)));
+      h(
+        "span",
+        {},
+        active.next_cursor && "at least ",
+        number(running),
+        concurrency !== null && quiet(` of ${number(concurrency)}`),
+      ),
+    );
   };
   return table(items, ({ profile }) => profile.id, [
     ["Worker", ({ profile }) => named(profile.id), "lead"],

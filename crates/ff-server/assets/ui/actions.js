@@ -1,6 +1,6 @@
 // Everything that an operator can do, as buttons. Those that the token does not allow say so.
 
-import { get, may, now, path, send } from "../lib/api.js";
+import { get, may, path, send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { number, plural } from "../lib/format.js";
 import { refresh } from "../lib/live.js";
@@ -51,17 +51,21 @@ export function pauseSwitch(collection, { name, paused }) {
 
 /** @param {string} lane */
 export const resumeLane = (lane) =>
-  button("Resume the lane", "admin", () => atOnce(post(path`v1/lanes/${lane}/resume`, `Resumed ${lane}`)), { class: "primary" });
+  button("Resume the lane", "admin", () => atOnce(post(path`v1/lanes/${lane}/resume`, `Resumed ${lane}`)), {
+    class: "primary",
+  });
 
 /** @param {Execution} execution */
 export const cancel = (execution) =>
-  button("Cancel", "admin", () => ask({
-    title: "Cancel this execution?",
-    body: [p(executionLink(execution), " ends now. A running handler is told to stop."), reasonField()],
-    verb: "Cancel the execution",
-    danger: true,
-    run: ({ reason }) => post(path`v1/executions/${execution.id}/cancel`, "Cancelled", { reason: reason || null }),
-  }));
+  button("Cancel", "admin", () =>
+    ask({
+      title: "Cancel this execution?",
+      body: [p(executionLink(execution), " ends now. A running handler is told to stop."), reasonField()],
+      verb: "Cancel the execution",
+      danger: true,
+      run: ({ reason }) => post(path`v1/executions/${execution.id}/cancel`, "Cancelled", { reason: reason || null }),
+    }),
+  );
 
 /**
  * @param {Execution} execution
@@ -96,35 +100,42 @@ const askReplay = (execution, consequence, from_step) =>
 /** @param {Execution} execution */
 export function changePriority({ id, priority }) {
   const range = { type: "number", min: -1000, max: 1000, required: true };
-  return button("Change priority", "admin", () => ask({
-    title: "Change priority",
-    body: field("Priority", h("input", { name: "priority", value: priority, ...range }), "Higher runs first."),
-    verb: "Change",
-    run: (fields) => post(path`v1/executions/${id}/priority`, "Priority changed", { priority: Number(fields.priority) }),
-  }));
+  return button("Change priority", "admin", () =>
+    ask({
+      title: "Change priority",
+      body: field("Priority", h("input", { name: "priority", value: priority, ...range }), "Higher runs first."),
+      verb: "Change",
+      run: (fields) =>
+        post(path`v1/executions/${id}/priority`, "Priority changed", { priority: Number(fields.priority) }),
+    }),
+  );
 }
 
 /** @param {Execution} execution */
 export const revoke = ({ id }) =>
-  button("Take it from the worker", "admin", () => ask({
-    title: "Take it from its worker?",
-    body: p("This attempt ends and a new one is queued. That counts as neither a failure nor a crash."),
-    verb: "Revoke the lease",
-    danger: true,
-    run: () => post(path`v1/executions/${id}/revoke-lease`, "Lease revoked"),
-  }));
+  button("Take it from the worker", "admin", () =>
+    ask({
+      title: "Take it from its worker?",
+      body: p("This attempt ends and a new one is queued. That counts as neither a failure nor a crash."),
+      verb: "Revoke the lease",
+      danger: true,
+      run: () => post(path`v1/executions/${id}/revoke-lease`, "Lease revoked"),
+    }),
+  );
 
 /**
  * @param {Execution} execution
  * @param {string} label
  */
 export const endWait = ({ id }, label) =>
-  button(label, "admin", () => ask({
-    title: "End this wait?",
-    body: p("The handler goes on without a signal, and is told that an operator ended its wait."),
-    verb: "End the wait",
-    run: () => post(path`v1/executions/${id}/resume`, "Resumed"),
-  }));
+  button(label, "admin", () =>
+    ask({
+      title: "End this wait?",
+      body: p("The handler goes on without a signal, and is told that an operator ended its wait."),
+      verb: "End the wait",
+      run: () => post(path`v1/executions/${id}/resume`, "Resumed"),
+    }),
+  );
 
 /**
  * @param {Execution} execution
@@ -143,10 +154,21 @@ export function signal(execution, names, { label, payload, ...look } = { label: 
     ask({
       title: label,
       body: [
-        h("div", {}, p(executionLink(execution), detail.payload.size > 0 && " was submitted with:"),
-          detail.payload.size > 0 && preview(detail.payload)),
-        field("Signal", h("input", { name: "name", value: suggested, list: "signal-names", required: true, autofocus: true })),
-        h("datalist", { id: "signal-names" }, names.map((value) => h("option", { value }))),
+        h(
+          "div",
+          {},
+          p(executionLink(execution), detail.payload.size > 0 && " was submitted with:"),
+          detail.payload.size > 0 && preview(detail.payload),
+        ),
+        field(
+          "Signal",
+          h("input", { name: "name", value: suggested, list: "signal-names", required: true, autofocus: true }),
+        ),
+        h(
+          "datalist",
+          { id: "signal-names" },
+          names.map((value) => h("option", { value })),
+        ),
         field("Payload", h("textarea", { name: "payload", rows: 2, spellcheck: "false" }, payload), hint),
         field("From", h("input", { name: "source", placeholder: "Optional" })),
       ],
@@ -179,28 +201,32 @@ function withPayload(fields, payload) {
 
 /**
  * @param {"Cancel" | "Replay"} verb
- * @param {() => { created_before?: string }} filter
+ * @param {{ state?: string, created_before?: string }} filter
  * @param {Child} description Of the filter.
  * @param {number | null} count How many it would change, if that is known.
  */
 export function changeMatching(verb, filter, description, count) {
   const cancels = verb === "Cancel";
-  const open = () => {
+  const open = async () => {
     // What is submitted while the question is open was not seen by whoever answers it.
-    const [seen, { created_before, ...rest }] = [now() + 1, filter()];
-    const before = new Date(Math.min(seen, created_before ? Date.parse(created_before) : seen)).toISOString();
+    const seen = Date.parse((await get("v1/time")).now) + 1;
+    const before = new Date(
+      Math.min(seen, filter.created_before ? Date.parse(filter.created_before) : seen),
+    ).toISOString();
     const which = cancels ? "unfinished execution" : "finished execution";
     ask({
       title: `${verb} all that match?`,
       body: [
         p(`This ${verb.toLowerCase()}s every ${which} `, description, ", not only those on this page."),
         count !== null && p("That is ", h("strong", {}, plural(count, "execution")), " now."),
-        cancels && reasonField(),
+        cancels
+          ? reasonField()
+          : !filter.state && h("p", { class: "notice expired" }, "Completed executions run again too."),
       ],
       verb: `${verb} all`,
       danger: true,
       run: async ({ reason }) => {
-        const body = { filter: { ...rest, created_before: before }, reason: reason || undefined };
+        const body = { filter: { ...filter, created_before: before }, reason: reason || undefined };
         const { changed, passed_over } = await send(cancels ? "v1/cancellations" : "v1/replays", body);
         const others = passed_over ? `, and passed over ${number(passed_over)}` : "";
         return `${cancels ? "Cancelled" : "Replayed"} ${plural(changed, "execution")}${others}`;
@@ -212,34 +238,48 @@ export function changeMatching(verb, filter, description, count) {
 
 /** @param {Flow} flow */
 export function cancelFlow({ id }) {
-  const policies = [["all_members", "All that are unfinished"], ["not_running", "Those that are not running"], ["flow_only", "None"]];
-  return button("Cancel the flow", "admin", () => ask({
-    title: "Cancel this flow?",
-    body: field("Members to cancel with it", choice("policy", policies)),
-    verb: "Cancel the flow",
-    danger: true,
-    run: ({ policy }) => post(path`v1/flows/${id}/cancel`, "Flow cancelled", { policy }),
-  }));
+  const policies = [
+    ["all_members", "All that are unfinished"],
+    ["not_running", "Those that are not running"],
+    ["flow_only", "None"],
+  ];
+  return button("Cancel the flow", "admin", () =>
+    ask({
+      title: "Cancel this flow?",
+      body: field("Members to cancel with it", choice("policy", policies)),
+      verb: "Cancel the flow",
+      danger: true,
+      run: ({ policy }) => post(path`v1/flows/${id}/cancel`, "Flow cancelled", { policy }),
+    }),
+  );
 }
 
 /** @param {string} id */
 export const startFlow = (id) =>
-  button("Start the flow", "submit", () => ask({
-    title: "Start this flow?",
-    body: p("Its members may run at once, even if its producer has not added them all."),
-    verb: "Start",
-    run: () => post(path`v1/flows/${id}/start`, "Flow started"),
-  }), { class: "primary" });
+  button(
+    "Start the flow",
+    "submit",
+    () =>
+      ask({
+        title: "Start this flow?",
+        body: p("Its members may run at once, even if its producer has not added them all."),
+        verb: "Start",
+        run: () => post(path`v1/flows/${id}/start`, "Flow started"),
+      }),
+    { class: "primary" },
+  );
 
 /** @param {string} name */
 export const resetBudget = (name) =>
-  button("Reset the budget", "admin", () => ask({
-    title: "Reset this budget?",
-    body: p("The usage of ", named(name), " returns to zero, and the work that it holds back may spend again."),
-    verb: "Reset",
-    danger: true,
-    run: () => post(path`v1/budgets/${name}/reset`, "Budget reset"),
-  }));
+  button("Reset the budget", "admin", () =>
+    ask({
+      title: "Reset this budget?",
+      body: p("The usage of ", named(name), " returns to zero, and the work that it holds back may spend again."),
+      verb: "Reset",
+      danger: true,
+      run: () => post(path`v1/budgets/${name}/reset`, "Budget reset"),
+    }),
+  );
 
 /** @param {string} name */
 export const changeQuota = (name) =>
@@ -257,7 +297,10 @@ export const changeQuota = (name) =>
       ],
       verb: "Change",
       run: async ({ concurrent, limit }) => {
-        const limits = { max_concurrent: concurrent ? Number(concurrent) : null, rate: rate && { ...rate, limit: Number(limit) } };
+        const limits = {
+          max_concurrent: concurrent ? Number(concurrent) : null,
+          rate: rate && { ...rate, limit: Number(limit) },
+        };
         await send(path`v1/quotas/${name}`, { ...limits, per_key }, "PUT");
         return "Quota changed";
       },

@@ -23,14 +23,28 @@ export function chart(activity, series) {
   const bar = (/** @type {number} */ count, /** @type {number} */ index) => {
     const uncounted = !counted_ms[index] && !count && index < counts.length - 2;
     const tip = `${clock(index, "medium")} · ${uncounted ? "not counted" : `${number(count)} ${series}`}`;
-    return h("span", { class: uncounted && "uncounted", "data-tip": tip },
-      count > 0 && h("span", { style: `height: ${((100 * count) / top).toFixed(1)}%` }));
+    return h(
+      "span",
+      { class: uncounted && "uncounted", "data-tip": tip },
+      count > 0 && h("span", { style: `height: ${((100 * count) / top).toFixed(1)}%` }),
+    );
   };
   const label = `${number(sum(counts))} ${series}, at most ${number(Math.max(...counts))} in one bar`;
-  return h("div", { class: `chart ${series}`, role: "img", "aria-label": label },
-    h("div", { class: "scale" }, [top, top / 2, 0].map((value) => h("span", {}, compact(value)))),
+  return h(
+    "div",
+    { class: `chart ${series}`, role: "img", "aria-label": label },
+    h(
+      "div",
+      { class: "scale" },
+      [top, top / 2, 0].map((value) => h("span", {}, compact(value))),
+    ),
     h("div", { class: "bars" }, counts.map(bar)),
-    h("div", { class: "times" }, [clock(0, "short"), clock(counts.length / 2, "short"), "now"].map((text) => h("span", {}, text))));
+    h(
+      "div",
+      { class: "times" },
+      [clock(0, "short"), clock(counts.length / 2, "short"), "now"].map((text) => h("span", {}, text)),
+    ),
+  );
 }
 
 /** @param {number[]} counts */
@@ -39,7 +53,15 @@ export function sparkline(counts) {
   const [whole, top] = [counts.slice(0, -2), Math.max(1, ...counts)];
   const points = whole.map((count, index) => `${index},${(19 - (18 * count) / top).toFixed(1)}`).join(" ");
   const frame = { viewBox: `0 0 ${whole.length - 1} 20`, preserveAspectRatio: "none" };
-  return svg("svg", { class: sum(counts) ? "sparkline" : "sparkline idle", role: "img", "aria-label": `${number(sum(counts))} completed`, ...frame },
+  return svg(
+    "svg",
+    {
+      class: sum(counts) ? "sparkline" : "sparkline idle",
+      role: "img",
+      "aria-label": `${number(sum(counts))} completed`,
+      ...frame,
+    },
     svg("polygon", { points: `0,20 ${points} ${whole.length - 1},20` }),
-    svg("polyline", { points }));
+    svg("polyline", { points }),
+  );
 }

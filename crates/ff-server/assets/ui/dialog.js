@@ -81,4 +81,8 @@ export const field = (label, control, hint) =>
  * @param {string} [chosen]
  */
 export const choice = (name, options, chosen) =>
-  h("select", { name, id: name }, options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)));
+  h(
+    "select",
+    { name, id: name },
+    options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
+  );

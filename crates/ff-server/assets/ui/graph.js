@@ -15,7 +15,18 @@ import { REASONS } from "./why.js";
  *
  * @type {State[]}
  */
-export const URGENCY = ["failed", "expired", "active", "suspended", "waiting", "delayed", "blocked", "cancelled", "skipped", "completed"];
+export const URGENCY = [
+  "failed",
+  "expired",
+  "active",
+  "suspended",
+  "waiting",
+  "delayed",
+  "blocked",
+  "cancelled",
+  "skipped",
+  "completed",
+];
 
 /** @param {GraphNode} node */
 export const sizeOf = (node) => countOf([node], STATES);
@@ -36,16 +47,33 @@ export function drawGraph({ nodes, edges }, { chosen, choose, fit }) {
     const [state, size, [{ id, reason }]] = [stateOf(node), sizeOf(node), node.examples];
     const title = h("span", { class: "label" }, icon(state), h("bdi", {}, node.label));
     const shared = { title: node.label, "data-key": keyOf(node) };
-    const note = size > 1
-      ? `${number(node.counts[state] ?? 0)} of ${number(size)} ${state}`
-      : reason && state === "waiting" ? REASONS[reason] : state;
+    const note =
+      size > 1
+        ? `${number(node.counts[state] ?? 0)} of ${number(size)} ${state}`
+        : reason && state === "waiting"
+          ? REASONS[reason]
+          : state;
     const content = [title, h("small", {}, note), size > 1 && stateBar(node.counts)];
-    return svg("foreignObject", { ...corners[index], ...NODE }, size > 1
-      ? h("button", { class: `node group ${state}`, "aria-pressed": String(node === chosen), onclick: () => choose(node), ...shared }, content)
-      : h("a", { class: `node ${state}`, href: toExecution(id), ...shared }, content));
+    return svg(
+      "foreignObject",
+      { ...corners[index], ...NODE },
+      size > 1
+        ? h(
+            "button",
+            {
+              class: `node group ${state}`,
+              "aria-pressed": String(node === chosen),
+              onclick: () => choose(node),
+              ...shared,
+            },
+            content,
+          )
+        : h("a", { class: `node ${state}`, href: toExecution(id), ...shared }, content),
+    );
   };
   const arrows = edges.map(({ from, spawned }, index) =>
-    svg("path", { d: paths[index], class: `edge ${stateOf(nodes[from])}${spawned ? " spawned" : ""}` }));
+    svg("path", { d: paths[index], class: `edge ${stateOf(nodes[from])}${spawned ? " spawned" : ""}` }),
+  );
   // Unless it must fit, a wide graph shrinks only as far as it stays readable, and then scrolls.
   const style = `max-width: ${width}px; min-width: ${fit ? 0 : Math.round(width * 0.75)}px`;
   return h("div", { class: "graph" }, svg("svg", { viewBox: `0 0 ${width} ${height}`, style }, arrows, nodes.map(box)));

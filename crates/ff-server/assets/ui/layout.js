@@ -42,7 +42,8 @@ function columnsOf(count, edges) {
  * @param {"before" | "after"} side
  */
 function arrange(column, side) {
-  const pull = (/** @type {Place} */ { [side]: near, y }) => (near.length ? near.reduce((sum, p) => sum + p.y, 0) / near.length : y);
+  const pull = (/** @type {Place} */ { [side]: near, y }) =>
+    near.length ? near.reduce((sum, p) => sum + p.y, 0) / near.length : y;
   column.sort((a, b) => pull(a) - pull(b));
   let y = -column.reduce((sum, { height }) => sum + height + GAP.y, -GAP.y) / 2;
   for (const place of column) {

@@ -20,9 +20,11 @@ const TERMINAL_CODES = /\u001b\[[0-9;?]*[A-Za-z]/g;
 
 /** Text and JSON strings run on, as a model's tokens must. Other frames take a line each. */
 function textOf(/** @type {Stretch["frames"][number]} */ { form, text, size, cut }) {
-  if (form === "binary") return { ownLine: true, text: `[binary, ${bytes(size)}] ${text.slice(0, 32)}${size > 16 ? "…" : ""}` };
+  if (form === "binary")
+    return { ownLine: true, text: `[binary, ${bytes(size)}] ${text.slice(0, 32)}${size > 16 ? "…" : ""}` };
   if (cut) return { ownLine: true, text: `${text} [… ${bytes(size)} in all]` };
-  if (form === "json" && text.startsWith('"') && text.endsWith('"')) return { ownLine: false, text: String(JSON.parse(text)) };
+  if (form === "json" && text.startsWith('"') && text.endsWith('"'))
+    return { ownLine: false, text: String(JSON.parse(text)) };
   return { ownLine: form === "json" && /^[{[]/.test(text) && !text.endsWith("\n"), text };
 }
 
@@ -66,7 +68,7 @@ class Log {
     const { element } = this;
     if (element.childNodes.length > KEPT_NODES) element.normalize();
     let excess = (element.textContent ?? "").length - KEPT_CHARACTERS;
-    for (let first; (first = element.firstChild) && (excess > 0 || element.childNodes.length > KEPT_NODES); ) {
+    for (let first; (first = element.firstChild) && (excess > 0 || element.childNodes.length > KEPT_NODES);) {
       const length = (first.textContent ?? "").length;
       if (first instanceof Text && excess > 0 && length > excess) first.deleteData(0, excess);
       else first.remove();
@@ -136,7 +138,10 @@ export function output(visit) {
     if (shown === attempts - 1) show(started - 1);
     attempts = started;
     const first = Math.max(0, Math.min(shown, started - 100));
-    patch(picker, Array.from({ length: started - first }, (_, n) => h("option", { value: first + n }, `Attempt ${first + n + 1}`)));
+    patch(
+      picker,
+      Array.from({ length: started - first }, (_, n) => h("option", { value: first + n }, `Attempt ${first + n + 1}`)),
+    );
     picker.value = String(shown);
     picker.hidden = started < 2;
     element.hidden &&= started < 2;

@@ -43,13 +43,23 @@ export function badge(state) {
 export const time = (at) => h("time", { datetime: at, title: localTime(at) }, relative(Date.parse(at) - now()));
 
 /** @param {string[]} words */
-export const chips = (words) => h("span", { class: "chips" }, words.map((word) => h("bdi", { class: "chip" }, word)));
+export const chips = (words) =>
+  h(
+    "span",
+    { class: "chips" },
+    words.map((word) => h("bdi", { class: "chip" }, word)),
+  );
 
 /** @param {Record<string, string>} all */
 export function tags(all, most = Infinity) {
   const entries = Object.entries(all);
   const tag = (/** @type {string[]} */ [key, value]) =>
-    h("a", { class: "chip", href: toTagged(key, value), title: `${key}:${value}` }, quiet(named(key), ":"), named(value));
+    h(
+      "a",
+      { class: "chip", href: toTagged(key, value), title: `${key}:${value}` },
+      quiet(named(key), ":"),
+      named(value),
+    );
   const more = entries.length > most && quiet(`+${entries.length - most}`);
   return h("span", { class: "chips" }, entries.slice(0, most).map(tag), more);
 }
@@ -76,15 +86,25 @@ export const command = (line) => h("div", { class: "command" }, h("code", {}, li
 export const empty = (title, text, ...commands) =>
   h("div", { class: "empty" }, h("h3", {}, title), h("p", {}, text), commands.map(command));
 
+/** @param {{ searching?: boolean }} found */
+export const unfinishedSearch = ({ searching }) =>
+  empty(
+    "No match so far",
+    searching ? "Still searching…" : "The search took long, and stopped. The next page goes on with it.",
+  );
+
 /**
  * @param {Child} title
  * @param {Child} [summary]
  * @param {...Child} actions
  */
 export const heading = (title, summary, ...actions) =>
-  h("header", { class: "heading" },
+  h(
+    "header",
+    { class: "heading" },
     h("div", {}, h("h1", {}, title), summary && h("div", { class: "summary" }, summary)),
-    h("div", { class: "actions" }, ...actions));
+    h("div", { class: "actions" }, ...actions),
+  );
 
 /**
  * @param {string} title
@@ -92,9 +112,12 @@ export const heading = (title, summary, ...actions) =>
  * @param {...Child} content
  */
 export const card = (title, aside, ...content) =>
-  h("section", { class: "card", "aria-label": title, "data-key": title },
+  h(
+    "section",
+    { class: "card", "aria-label": title, "data-key": title },
     h("header", {}, h("h2", {}, title), h("div", { class: "actions" }, aside)),
-    ...content);
+    ...content,
+  );
 
 /**
  * @template T
@@ -111,10 +134,17 @@ export const card = (title, aside, ...content) =>
  */
 export function table(items, key, columns) {
   const row = (/** @type {T} */ item) =>
-    h("tr", { "data-key": key(item) },
-      columns.map(([title, cell, classes]) => h("td", { class: classes, "data-title": title }, cell(item))));
+    h(
+      "tr",
+      { "data-key": key(item) },
+      columns.map(([title, cell, classes]) => h("td", { class: classes, "data-title": title }, cell(item))),
+    );
   const head = columns.map(([title, , classes]) => h("th", { class: classes, scope: "col" }, title));
-  return h("div", { class: "table" }, h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, items.map(row))));
+  return h(
+    "div",
+    { class: "table" },
+    h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, items.map(row))),
+  );
 }
 
 /**
@@ -126,9 +156,12 @@ export function pager(section, { query }, { next_cursor }) {
   const button = (/** @type {string} */ label, /** @type {string | null} */ cursor) =>
     h("a", { class: "button", href: to(section, { ...query, cursor }), "data-key": label }, label);
   if (!query.cursor && !next_cursor) return null;
-  return h("nav", { class: "pager", "aria-label": "Pages" },
+  return h(
+    "nav",
+    { class: "pager", "aria-label": "Pages" },
     query.cursor && button("First page", null),
-    next_cursor && button("Next page", next_cursor));
+    next_cursor && button("Next page", next_cursor),
+  );
 }
 
 /**
@@ -137,11 +170,18 @@ export function pager(section, { query }, { next_cursor }) {
  * @param {Counts & { unfinished?: number }} counts
  */
 export function stateBar(counts) {
-  const order = /** @type {(keyof typeof counts)[]} */ ([...STATES.slice(5), ...STATES.slice(0, 5).reverse(), "unfinished"]);
+  const order = /** @type {(keyof typeof counts)[]} */ ([
+    ...STATES.slice(5),
+    ...STATES.slice(0, 5).reverse(),
+    "unfinished",
+  ]);
   const present = order.filter((state) => counts[state]);
   const label = present.map((state) => `${number(counts[state] ?? 0)} ${state}`).join(", ");
-  return h("span", { class: "shares", role: "img", "aria-label": label, title: label },
-    present.map((state) => h("span", { class: state, style: `flex-grow: ${counts[state]}` })));
+  return h(
+    "span",
+    { class: "shares", role: "img", "aria-label": label, title: label },
+    present.map((state) => h("span", { class: state, style: `flex-grow: ${counts[state]}` })),
+  );
 }
 
 /**
@@ -153,14 +193,21 @@ export function stateBar(counts) {
 export function gauge(label, value, most, { tone = "active", held = 0, mark = null } = {}) {
   const share = (/** @type {number} */ amount) => `${most ? Math.min(100, (100 * amount) / most) : 100}%`;
   const range = { "aria-valuemin": 0, "aria-valuemax": most, "aria-valuenow": Math.min(value, most) };
-  return h("span", { class: `gauge ${tone}`, role: "meter", "aria-label": label, ...range },
+  return h(
+    "span",
+    { class: `gauge ${tone}`, role: "meter", "aria-label": label, ...range },
     h("span", { class: "used", style: `width: ${share(value)}` }),
     held > 0 && h("span", { class: "held", style: `width: ${share(held)}` }),
-    mark !== null && h("span", { class: "mark", style: `left: ${share(mark)}` }));
+    mark !== null && h("span", { class: "mark", style: `left: ${share(mark)}` }),
+  );
 }
 
 /** @param {[string, Child][]} rows Those without a value are left out. */
 export const facts = (rows) =>
-  h("dl", { class: "facts" },
-    rows.filter(([, value]) => value).map(([term, value]) =>
-      h("div", { "data-key": term }, h("dt", {}, term), h("dd", {}, value))));
+  h(
+    "dl",
+    { class: "facts" },
+    rows
+      .filter(([, value]) => value)
+      .map(([term, value]) => h("div", { "data-key": term }, h("dt", {}, term), h("dd", {}, value))),
+  );

@@ -51,9 +51,12 @@ function dump(hex) {
 /** @param {Preview} content */
 export function preview({ form, text, size, cut }) {
   if (size === 0) return h("p", { class: "blank" }, "Empty");
-  return h("div", { class: "preview" },
+  return h(
+    "div",
+    { class: "preview" },
     h("pre", { tabindex: 0 }, form === "json" ? layOut(text) : form === "binary" ? dump(text) : text),
-    cut && h("small", {}, `Only the beginning of ${bytes(size)} is shown.`));
+    cut && h("small", {}, `Only the beginning of ${bytes(size)} is shown.`),
+  );
 }
 
 /** On one line if it is short, else folded away. */

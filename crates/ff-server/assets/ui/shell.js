@@ -32,12 +32,21 @@ const status = h("span", { class: "status" });
 const finder = h("input", { type: "search", placeholder: "Go to an id", "aria-label": "Go to an id", required: true });
 
 export const brand = () =>
-  h("a", { class: "brand", href: to("") }, h("img", { src: new URL("../icon.svg", import.meta.url).href, alt: "" }), "FlowFabric");
+  h(
+    "a",
+    { class: "brand", href: to("") },
+    h("img", { src: new URL("../icon.svg", import.meta.url).href, alt: "" }),
+    "FlowFabric",
+  );
 
 /** @param {string} current */
 export function markSection(current) {
-  patch(navigation, SECTIONS.map(({ section, title, icon: name }) =>
-    h("a", { href: to(section), "aria-current": section === current && "page" }, icon(name), title)));
+  patch(
+    navigation,
+    SECTIONS.map(({ section, title, icon: name }) =>
+      h("a", { href: to(section), "aria-current": section === current && "page" }, icon(name), title),
+    ),
+  );
 }
 
 /** @type {number | null} */
@@ -47,7 +56,10 @@ connection.onChange = (outage) => {
   document.body.classList.toggle("offline", Boolean(outage));
   patch(status, outage ? "Offline" : "Live");
   const since = lostAt && localTime(lostAt, { timeStyle: "medium" });
-  patch(outageBanner, outage && h("p", {}, h("strong", {}, `Connection lost at ${since}. Trying again. `), describeError(outage)));
+  patch(
+    outageBanner,
+    outage && h("p", {}, h("strong", {}, `Connection lost at ${since}. Trying again. `), describeError(outage)),
+  );
 };
 
 /** @param {Event} event */
@@ -56,7 +68,12 @@ async function goToId(event) {
   const id = finder.value.trim();
   try {
     const asFlow = (/** @type {Problem} */ problem) =>
-      problem.status === 404 ? get(path`v1/flows/${id}`).then(() => toFlow(id), () => Promise.reject(problem)) : Promise.reject(problem);
+      problem.status === 404
+        ? get(path`v1/flows/${id}`).then(
+            () => toFlow(id),
+            () => Promise.reject(problem),
+          )
+        : Promise.reject(problem);
     location.hash = await get(path`v1/executions/${id}/state`).then(() => toExecution(id), asFlow);
     finder.value = "";
   } catch (error) {
@@ -74,10 +91,30 @@ function nextTheme() {
 }
 
 function showKeys() {
-  const keys = [...SECTIONS.map(({ key, title }) => [`g ${key}`, title]), ["/", "Go to an id"], ["j", "Next row"], ["k", "Previous row"], ["?", "These keys"]];
-  const row = (/** @type {string[]} */ [chord, what]) => h("div", {}, h("dt", {}, chord.split(" ").map((key) => h("kbd", {}, key))), h("dd", {}, what));
+  const keys = [
+    ...SECTIONS.map(({ key, title }) => [`g ${key}`, title]),
+    ["/", "Go to an id"],
+    ["j", "Next row"],
+    ["k", "Previous row"],
+    ["?", "These keys"],
+  ];
+  const row = (/** @type {string[]} */ [chord, what]) =>
+    h(
+      "div",
+      {},
+      h(
+        "dt",
+        {},
+        chord.split(" ").map((key) => h("kbd", {}, key)),
+      ),
+      h("dd", {}, what),
+    );
   const close = h("button", { onclick: () => dialog.close() }, "Close");
-  const dialog = openDialog("Keys", h("dl", { class: "facts" }, keys.map(row)), h("footer", { class: "actions" }, close));
+  const dialog = openDialog(
+    "Keys",
+    h("dl", { class: "facts" }, keys.map(row)),
+    h("footer", { class: "actions" }, close),
+  );
 }
 
 /** @param {number} step */
@@ -106,16 +143,32 @@ export function shell(signOut) {
   const tool = (/** @type {IconName} */ name, /** @type {string} */ label, /** @type {() => void} */ onclick) =>
     h("button", { class: `bare ${name}`, "aria-label": label, title: label, onclick }, icon(name));
   const { server, token } = session;
-  return h("div", { class: "shell" },
+  return h(
+    "div",
+    { class: "shell" },
     h("button", { class: "skip", onclick: () => main.focus() }, "Skip to the page"),
-    h("header", { class: "sidebar" },
+    h(
+      "header",
+      { class: "sidebar" },
       brand(),
       h("form", { class: "finder", onsubmit: goToId }, finder, h("kbd", {}, "/")),
       navigation,
-      h("div", { class: "about" },
-        h("div", { class: "tools" }, status, tool("keys", "Keys", showKeys), tool("theme", "Change the theme", nextTheme), token && tool("leave", "Sign out", signOut)),
+      h(
+        "div",
+        { class: "about" },
+        h(
+          "div",
+          { class: "tools" },
+          status,
+          tool("keys", "Keys", showKeys),
+          tool("theme", "Change the theme", nextTheme),
+          token && tool("leave", "Sign out", signOut),
+        ),
         h("small", {}, `${server?.store.backend} · ${server?.version}`),
         token && h("small", {}, `Scopes: ${server?.scopes.join(", ")}`),
-        server?.lanes && h("small", {}, `Lanes: ${server.lanes.join(", ")}`))),
-    main);
+        server?.lanes && h("small", {}, `Lanes: ${server.lanes.join(", ")}`),
+      ),
+    ),
+    main,
+  );
 }

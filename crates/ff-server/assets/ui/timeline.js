@@ -44,7 +44,13 @@ function attemptEntry({ index, kind, worker, started_at, ended_at, outcome, erro
     tone: outcome ? (OUTCOMES[outcome] ?? "cancelled") : "active",
     title: [
       h("strong", {}, `Attempt ${index + 1}`),
-      quiet(kind !== "initial" && ` (${kind})`, " on ", named(worker), outcome ? `, ${outcome} after ` : ", open for ", duration(end - at)),
+      quiet(
+        kind !== "initial" && ` (${kind})`,
+        " on ",
+        named(worker),
+        outcome ? `, ${outcome} after ` : ", open for ",
+        duration(end - at),
+      ),
     ],
     more: error && !repeatsStatus && failure(error),
   };
@@ -60,7 +66,11 @@ function attemptEntry({ index, kind, worker, started_at, ended_at, outcome, erro
  */
 function stepEntry(step, previous, execution) {
   const at = Date.parse(step.recorded_at);
-  const before = [execution.created_at, previous?.recorded_at, ...execution.attempts.map((attempt) => attempt.started_at)];
+  const before = [
+    execution.created_at,
+    previous?.recorded_at,
+    ...execution.attempts.map((attempt) => attempt.started_at),
+  ];
   const start = Math.max(...before.map((time) => Date.parse(time ?? "")).filter((time) => time <= at));
   const note = step.cause ? ` ${CAUSES[step.cause]}` : step.children !== null && ` spawned ${number(step.children)}`;
   return {
@@ -70,7 +80,12 @@ function stepEntry(step, previous, execution) {
     tone: step.cause ? "suspended" : "completed",
     icon: step.cause ? "suspended" : step.children === null ? "step" : "flows",
     inner: true,
-    title: [quiet(step.cause ? "Wait " : "Step "), named(step.name), quiet(note), execution.ended_at && replayFrom(execution, step)],
+    title: [
+      quiet(step.cause ? "Wait " : "Step "),
+      named(step.name),
+      quiet(note),
+      execution.ended_at && replayFrom(execution, step),
+    ],
     more: step.result && smallPreview(step.result),
   };
 }
@@ -82,18 +97,29 @@ function entriesOf(execution) {
   const firstChange = attempts.length ? (attempts[0].index === 0 ? attempts[0].started_at : created_at) : ended_at;
   const queued = [submitted, firstChange ? Date.parse(firstChange) : now()];
   /** @type {Entry[]} */
-  const entries = [{ key: "submitted", at: submitted, span: queued, tone: "waiting", title: h("strong", {}, "Submitted") }];
+  const entries = [
+    { key: "submitted", at: submitted, span: queued, tone: "waiting", title: h("strong", {}, "Submitted") },
+  ];
   entries.push(...attempts.map((attempt) => attemptEntry(attempt, execution)));
   for (const { id, name, source, received_at, payload } of signals) {
     const title = [quiet("Signal "), named(name), source && quiet(" from ", named(source))];
-    entries.push({ key: id, at: Date.parse(received_at), tone: "suspended", icon: "signal", inner: true, title, more: smallPreview(payload) });
+    entries.push({
+      key: id,
+      at: Date.parse(received_at),
+      tone: "suspended",
+      icon: "signal",
+      inner: true,
+      title,
+      more: smallPreview(payload),
+    });
   }
   entries.push(...steps.map((step, index) => stepEntry(step, steps[index - 1], execution)));
   if (wait) {
     const [at, title] = [Date.parse(wait.since), [quiet("Wait "), named(wait.name), quiet(" for ", awaited(wait))]];
     entries.push({ key: "wait", at, span: [at, now()], tone: "suspended", inner: true, title });
   }
-  if (ended_at) entries.push({ key: "ended", at: Date.parse(ended_at), tone: state, title: h("strong", {}, capital(state)) });
+  if (ended_at)
+    entries.push({ key: "ended", at: Date.parse(ended_at), tone: state, title: h("strong", {}, capital(state)) });
   return entries.sort((a, b) => a.at - b.at);
 }
 
@@ -102,14 +128,22 @@ export function timeline(execution) {
   const start = Date.parse(execution.created_at);
   const length = Math.max(1, (execution.ended_at ? Date.parse(execution.ended_at) : now()) - start);
   const share = (/** @type {number} */ ms) => `${Math.min(100, Math.max(0, (100 * ms) / length)).toFixed(2)}%`;
-  const row = (/** @type {Entry} */ { key, at, span: [from, to] = [at, at], tone, icon: name = tone, inner, title, more }) =>
-    h("li", { class: inner ? `${tone} inner` : tone, "data-key": key },
+  const row = (
+    /** @type {Entry} */ { key, at, span: [from, to] = [at, at], tone, icon: name = tone, inner, title, more },
+  ) =>
+    h(
+      "li",
+      { class: inner ? `${tone} inner` : tone, "data-key": key },
       icon(name),
       h("div", { class: "what" }, title),
       h("span", { class: "track" }, h("span", { style: `left: ${share(from - start)}; width: ${share(to - from)}` })),
       h("time", { datetime: new Date(at).toISOString(), title: localTime(at) }, `+${duration(at - start)}`),
-      more && h("div", { class: "more" }, more));
-  return card("Timeline", quiet(duration(length)),
+      more && h("div", { class: "more" }, more),
+    );
+  return card(
+    "Timeline",
+    quiet(duration(length)),
     execution.earlier > 0 && h("p", { class: "blank" }, `${plural(execution.earlier, "earlier item")} left out.`),
-    h("ol", { class: "timeline" }, entriesOf(execution).map(row)));
+    h("ol", { class: "timeline" }, entriesOf(execution).map(row)),
+  );
 }

@@ -26,7 +26,13 @@ export const REASONS = {
   no_capable_worker: "No worker can run it",
 };
 
-const ON_TIMEOUT = { fail: "fails", cancel: "is cancelled", expire: "expires", resume: "goes on without", escalate: "goes to an operator" };
+const ON_TIMEOUT = {
+  fail: "fails",
+  cancel: "is cancelled",
+  expire: "expires",
+  resume: "goes on without",
+  escalate: "goes to an operator",
+};
 
 /**
  * The names under which a signal counts towards a condition.
@@ -55,7 +61,12 @@ function describeCondition(condition) {
   if ("signal" in condition) return h("span", {}, "the signal ", names);
   const { count, distinct } = condition.count;
   if (distinct === "waitpoints") return h("span", {}, `${count} of the signals `, names);
-  return h("span", {}, distinct === "sources" ? `${plural(count, "sender")} of ` : `${plural(count, "signal")} among `, names);
+  return h(
+    "span",
+    {},
+    distinct === "sources" ? `${plural(count, "sender")} of ` : `${plural(count, "signal")} among `,
+    names,
+  );
 }
 
 /** @param {Wait} wait */
@@ -85,7 +96,14 @@ export function briefly(/** @type {Execution} */ execution) {
   if (lease) return h("span", {}, progress?.percent != null && `${progress.percent}% `, "on ", named(lease.worker));
   if (wait?.timeout_at && !reason) return h("span", {}, "Sleeps; wakes ", time(wait.timeout_at));
   if (wait) return h("span", {}, "Waits for ", awaited(wait));
-  if (run_at) return h("span", {}, reason === "retry" ? "Retries " : "Starts ", time(run_at), error && [": ", named(error.message.slice(0, 300))]);
+  if (run_at)
+    return h(
+      "span",
+      {},
+      reason === "retry" ? "Retries " : "Starts ",
+      time(run_at),
+      error && [": ", named(error.message.slice(0, 300))],
+    );
   if (reason) return h("span", { class: state === "waiting" && "warning" }, REASONS[reason] ?? reason);
   return error && h("bdi", { class: state === "failed" && "error" }, error.message.slice(0, 300));
 }
@@ -98,13 +116,17 @@ export function briefly(/** @type {Execution} */ execution) {
  */
 export function heldBack({ reason, lane, kind, capabilities, quota, budget }) {
   const limit = (/** @type {string} */ name) => (isConfined() ? named(name) : link(to("limits"), named(name)));
-  if (reason === "paused") return { sentence: ["The lane ", laneLink(lane), " is paused."], actions: act.resumeLane(lane) };
+  if (reason === "paused")
+    return { sentence: ["The lane ", laneLink(lane), " is paused."], actions: act.resumeLane(lane) };
   if (reason === "quota" && quota) {
     const sentence = ["The quota ", limit(quota.policy), " is used up", quota.key && [" for ", named(quota.key)], "."];
     return { sentence, actions: !isConfined() && act.changeQuota(quota.policy) };
   }
   if (reason === "budget" && budget) {
-    return { sentence: ["The budget ", limit(budget), " is spent."], actions: !isConfined() && act.resetBudget(budget) };
+    return {
+      sentence: ["The budget ", limit(budget), " is spent."],
+      actions: !isConfined() && act.resetBudget(budget),
+    };
   }
   if (reason !== "no_capable_worker" && reason !== "route") return null;
   const needs = capabilities.length > 0 && h("span", {}, " with ", joined(capabilities.map(named)));
@@ -130,32 +152,61 @@ function explainUnfinished(execution, flow) {
   if (lease) {
     return {
       sentence: ["Running on ", named(lease.worker), "."],
-      more: progress && h("div", { class: "progress" },
-        progress.percent !== null && [gauge("Progress", progress.percent, 100), h("strong", {}, `${progress.percent}%`)],
-        progress.message && h("bdi", {}, progress.message)),
+      more:
+        progress &&
+        h(
+          "div",
+          { class: "progress" },
+          progress.percent !== null && [
+            gauge("Progress", progress.percent, 100),
+            h("strong", {}, `${progress.percent}%`),
+          ],
+          progress.message && h("bdi", {}, progress.message),
+        ),
       actions: act.revoke(execution),
     };
   }
   if (wait?.timeout_at && !reason) {
-    return { sentence: ["Asleep in ", named(wait.name), ". It wakes ", time(wait.timeout_at), "."], actions: act.endWait(execution, "Wake it now") };
+    return {
+      sentence: ["Asleep in ", named(wait.name), ". It wakes ", time(wait.timeout_at), "."],
+      actions: act.endWait(execution, "Wake it now"),
+    };
   }
   if (wait) {
     const limit = timeout(wait);
     return {
       sentence: ["Waiting for ", awaited(wait), "."],
-      more: h("p", {}, "The wait began ", time(wait.since), " and holds no worker.", limit && [" Unanswered, it ", limit, "."]),
+      more: h(
+        "p",
+        {},
+        "The wait began ",
+        time(wait.since),
+        " and holds no worker.",
+        limit && [" Unanswered, it ", limit, "."],
+      ),
       actions: [answers(execution), signalNames(execution).length > 0 && act.endWait(execution, "End the wait")],
     };
   }
   if (reason === "children") return { sentence: "Waiting for its children to end.", actions: seeFlow };
-  if (flow?.state === "draft") return { sentence: "Its flow is a draft that has not been started.", actions: [act.startFlow(flow.id), seeFlow] };
+  if (flow?.state === "draft")
+    return { sentence: "Its flow is a draft that has not been started.", actions: [act.startFlow(flow.id), seeFlow] };
   if (state === "blocked") {
     const which = blockers.length ? joined(blockers.map(executionLink)) : "the members that it depends on";
-    return { sentence: h("span", {}, "Waiting for ", which, blockers.length >= 5 && " and perhaps more", " to end."), actions: seeFlow };
+    return {
+      sentence: h("span", {}, "Waiting for ", which, blockers.length >= 5 && " and perhaps more", " to end."),
+      actions: seeFlow,
+    };
   }
-  if (run_at && reason === "retry") return { sentence: ["Its last attempt did not succeed. The next starts ", time(run_at), "."], more: error && failure(error) };
+  if (run_at && reason === "retry")
+    return {
+      sentence: ["Its last attempt did not succeed. The next starts ", time(run_at), "."],
+      more: error && failure(error),
+    };
   if (run_at) return { sentence: ["Delayed on purpose. It starts ", time(run_at), "."] };
-  return { sentence: "Queued. A live worker can run it, once it is through the work ahead.", actions: act.changePriority(execution) };
+  return {
+    sentence: "Queued. A live worker can run it, once it is through the work ahead.",
+    actions: act.changePriority(execution),
+  };
 }
 
 /**
@@ -175,10 +226,16 @@ function explainFinished(execution) {
       actions: blockers[0].state !== "skipped" && act.replay(blockers[0], { class: "primary" }),
     };
   }
-  const how = error?.class === "crash_loop" ? "its worker kept dying" : error?.class === "permanent" ? "the error is permanent" : "no retry was left";
-  const sentence = state === "failed"
-    ? ["Failed ", time(ended), ` after ${plural(attempts_started, "attempt")}: ${how}.`]
-    : [`${state === "expired" ? "Expired" : state === "skipped" ? "Skipped" : "Cancelled"} `, time(ended), "."];
+  const how =
+    error?.class === "crash_loop"
+      ? "its worker kept dying"
+      : error?.class === "permanent"
+        ? "the error is permanent"
+        : "no retry was left";
+  const sentence =
+    state === "failed"
+      ? ["Failed ", time(ended), ` after ${plural(attempts_started, "attempt")}: ${how}.`]
+      : [`${state === "expired" ? "Expired" : state === "skipped" ? "Skipped" : "Cancelled"} `, time(ended), "."];
   return { sentence, more: error && failure(error), actions: act.replay(execution, { class: "primary" }) };
 }
 
@@ -190,15 +247,21 @@ export const failure = ({ message }) => h("pre", { class: "failure", tabindex: 0
  * @param {Explanation} explanation
  */
 export const callout = (state, { sentence, more, actions, tone = state }) =>
-  h("div", { class: `callout ${tone}` },
+  h(
+    "div",
+    { class: `callout ${tone}` },
     icon(tone),
     h("div", {}, h("p", { class: "sentence" }, sentence), more),
-    h("div", { class: "actions" }, actions));
+    h("div", { class: "actions" }, actions),
+  );
 
 /**
  * @param {Detail} execution
  * @param {Flow | null} flow Its flow, if it is blocked.
  */
 export const why = (execution, flow) =>
-  h("section", { "aria-label": "Status", "data-key": "Status" },
-    callout(execution.state, execution.ended_at ? explainFinished(execution) : explainUnfinished(execution, flow)));
+  h(
+    "section",
+    { "aria-label": "Status", "data-key": "Status" },
+    callout(execution.state, execution.ended_at ? explainFinished(execution) : explainUnfinished(execution, flow)),
+  );

@@ -26,8 +26,9 @@ macro_rules! embed {
 
 static FILES: &[(&str, &str)] = embed! {
     "icon.svg" "main.js"
-    "styles/base.css" "styles/shell.css" "styles/parts.css" "styles/pages.css"
-    "lib/api.js" "lib/dom.js" "lib/format.js" "lib/links.js" "lib/live.js"
+    "styles/base.css" "styles/controls.css" "styles/shell.css" "styles/parts.css" "styles/tables.css"
+    "styles/overview.css" "styles/executions.css" "styles/execution.css" "styles/flow.css" "styles/limits.css"
+    "lib/api.js" "lib/dom.js" "lib/format.js" "lib/links.js" "lib/live.js" "lib/search.js"
     "pages/approvals.js" "pages/execution.js" "pages/executions.js" "pages/flow.js" "pages/flows.js" "pages/limits.js"
     "pages/overview.js" "pages/schedules.js" "pages/sign-in.js" "pages/workers.js"
     "ui/actions.js" "ui/chart.js" "ui/dialog.js" "ui/graph.js" "ui/icons.js" "ui/layout.js" "ui/output.js" "ui/parts.js"

@@ -28,51 +28,67 @@ async function withSite(answer, use) {
   await use(`http://127.0.0.1:${port}`).finally(() => site.close().closeAllConnections());
 }
 
-scenario("it asks for a token and obeys its scopes and lanes", async ({ server, page, open }) => {
-  const id = await server.submit({ kind: "invoice", lane: "billing" });
-  await server.submit({ kind: "resize", lane: "media" });
-  await open(`executions/${id}`);
-  await signIn(page, `${token("admin")}x`);
-  await shows(page.getByRole("alert"), "signed with this server's secret");
-  await signIn(page, token("work"));
-  await shows(page.getByRole("alert"), "needs the scope read");
+scenario(
+  "it asks for a token and obeys its scopes and lanes",
+  async ({ server, page, open }) => {
+    const id = await server.submit({ kind: "invoice", lane: "billing" });
+    await server.submit({ kind: "resize", lane: "media" });
+    await open(`executions/${id}`);
+    await signIn(page, `${token("admin")}x`);
+    await shows(page.getByRole("alert"), "signed with this server's secret");
+    await signIn(page, token("work"));
+    await shows(page.getByRole("alert"), "needs the scope read");
 
-  await signIn(page, token("read"));
-  await shows(page.locator("h1"), "invoice");
-  assert.deepEqual([await button(page, "Cancel").isEnabled(), await button(page, "Send a signal").isEnabled()], [false, false]);
-  await button(page, "Sign out").click();
-  await page.reload();
+    await signIn(page, token("read"));
+    await shows(page.locator("h1"), "invoice");
+    assert.deepEqual(
+      [await button(page, "Cancel").isEnabled(), await button(page, "Send a signal").isEnabled()],
+      [false, false],
+    );
+    await button(page, "Sign out").click();
+    await page.reload();
 
-  await signIn(page, token("admin", { lanes: ["media"] }));
-  await shows(page.getByRole("alert"), "not found");
-  await open("");
-  await shows(region(page, "Lanes"), "media");
-  assert.doesNotMatch(await page.locator("main").innerText(), /billing|invoice/);
-  await open("limits");
-  await shows(page.locator("main"), "Out of this token's reach");
-  await open("executions");
-  await button(page, "Cancel all matching").click();
-  await confirm(page, "Cancel all");
-  await shows(page.locator("tbody"), "cancelled");
-  assert.equal(await server.stateOf(id), "waiting");
-  assert.deepEqual(await page.context().cookies(), []);
+    await signIn(page, token("admin", { lanes: ["media"] }));
+    await shows(page.getByRole("alert"), "not found");
+    await open("");
+    await shows(region(page, "Lanes"), "media");
+    assert.doesNotMatch(await page.locator("main").innerText(), /billing|invoice/);
+    await open("limits");
+    await shows(page.locator("main"), "Out of this token's reach");
+    await open("executions");
+    await button(page, "Cancel all matching").click();
+    await confirm(page, "Cancel all");
+    await shows(page.locator("tbody"), "cancelled");
+    assert.equal(await server.stateOf(id), "waiting");
+    assert.deepEqual(await page.context().cookies(), []);
 
-  await server.kill();
-  await server.start("another secret, which ends every token");
-  await hurry(page);
-  await shows(page.locator("h1"), "Sign in");
-}, { authenticated: true });
+    await server.kill();
+    await server.start("another secret, which ends every token");
+    await hurry(page);
+    await shows(page.locator("h1"), "Sign in");
+  },
+  { authenticated: true },
+);
 
 scenario("another site can neither act nor frame the dashboard", async ({ server, page }) => {
   const id = await server.submit({ kind: "invoice" });
   const cancel = `${server.url}/v1/executions/${id}/cancel`;
   const markup = `<form method=post action="${cancel}"><button>Win</button></form>`;
-  await withSite((_, response) => response.setHeader("content-type", "text/html").end(markup), async (site) => {
-    await page.goto(site);
-    await page.evaluate((url) => fetch(url, { method: "POST", mode: "no-cors", body: "{}" }).catch(() => null).then(() => null), cancel);
-    await button(page, "Win").click();
-    await shows(page.locator("body"), "other origins");
-  });
+  await withSite(
+    (_, response) => response.setHeader("content-type", "text/html").end(markup),
+    async (site) => {
+      await page.goto(site);
+      await page.evaluate(
+        (url) =>
+          fetch(url, { method: "POST", mode: "no-cors", body: "{}" })
+            .catch(() => null)
+            .then(() => null),
+        cancel,
+      );
+      await button(page, "Win").click();
+      await shows(page.locator("body"), "other origins");
+    },
+  );
   assert.equal(await server.stateOf(id), "waiting");
 
   const policy = (await fetch(server.url)).headers.get("content-security-policy") ?? "";

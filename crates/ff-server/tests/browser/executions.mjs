@@ -6,7 +6,12 @@ import { button, confirm, eventually, hurry, region, scenario, shows } from "./h
 
 scenario("a failure is found from the overview and replayed", async ({ server, page, open }) => {
   await (await server.running({ kind: "refund", lane: "billing" })).does("complete");
-  const task = await server.running({ kind: "refund", lane: "billing", tags: { order: "A-17" }, payload: { cents: 4200 } });
+  const task = await server.running({
+    kind: "refund",
+    lane: "billing",
+    tags: { order: "A-17" },
+    payload: { cents: 4200 },
+  });
   await task.does("steps", { name: "quote", result: 41 });
   await task.does("steps", { name: "pay", result: "declined" });
   await task.does("fail", { error: "the card was declined", class: "permanent" });
@@ -29,17 +34,24 @@ scenario("a failure is found from the overview and replayed", async ({ server, p
 
   await button(page, "Replay from pay").click();
   await confirm(page, "Replay");
-  assert.deepEqual((await server.get(`executions/${task.id}/steps`)).items.map((/** @type {any} */ step) => step.name), ["quote"]);
+  assert.deepEqual(
+    (await server.get(`executions/${task.id}/steps`)).items.map((/** @type {any} */ step) => step.name),
+    ["quote"],
+  );
   await (await server.claim({ lane: "billing" })).does("complete", { result: "refunded" });
   await shows(region(page, "Result"), "refunded");
   await shows(region(page, "Timeline"), "Attempt 2 (replay)", "the card was declined");
 });
 
 scenario("all that match are changed after a confirmation, and no others", async ({ server, page, open }) => {
-  const many = (/** @type {number} */ length, /** @type {object} */ execution) => Array.from({ length }, () => execution);
+  const many = (/** @type {number} */ length, /** @type {object} */ execution) =>
+    Array.from({ length }, () => execution);
   const executions = [...many(60, { kind: "mail", tags: { "a:b": "c" } }), ...many(3, { kind: "mail" })];
-  const { items: [first] } = await server.post("executions/batch", { executions });
-  const counts = async () => Object.fromEntries(Object.entries((await server.get("lanes")).items[0].counts).filter(([, n]) => n));
+  const {
+    items: [first],
+  } = await server.post("executions/batch", { executions });
+  const counts = async () =>
+    Object.fromEntries(Object.entries((await server.get("lanes")).items[0].counts).filter(([, n]) => n));
 
   await open(`executions?id=${first.id}`);
   await page.getByTitle("a:b:c").click();
@@ -64,12 +76,28 @@ scenario("all that match are changed after a confirmation, and no others", async
   await shows(page.getByRole("alert"), "sideways");
 });
 
+scenario("one failure is found behind thousands with the same tag", async ({ server, page, open }) => {
+  const tags = { region: "eu" };
+  await (await server.running({ kind: "needle", tags })).does("fail", { error: "found me", class: "permanent" });
+  await (await server.running({ kind: "untagged" })).does("fail", { error: "not me", class: "permanent" });
+  await server.post("executions/batch", { executions: Array.from({ length: 4_500 }, () => ({ kind: "hay", tags })) });
+  await open("executions?tag=region:eu&state=failed");
+  await shows(page.locator("tbody"), "found me");
+  assert.equal(await page.locator("tbody tr").count(), 1);
+});
+
 scenario("held work says why, and offers what frees it", async ({ server, page, open }) => {
   await server.call("PUT", "quotas/partner", { max_concurrent: 0 });
   await server.call("PUT", "budgets/llm", { limits: { tokens: { hard: 10 } } });
   await server.post("budgets/llm/usage", { usage: { tokens: 10 } });
   await server.post("lanes/gpu/pause");
-  const id = await server.submit({ kind: "train", lane: "gpu", capabilities: ["cuda"], quota: { policy: "partner" }, budget: "llm" });
+  const id = await server.submit({
+    kind: "train",
+    lane: "gpu",
+    capabilities: ["cuda"],
+    quota: { policy: "partner" },
+    budget: "llm",
+  });
   const status = region(page, "Status");
 
   await open("");
@@ -83,7 +111,11 @@ scenario("held work says why, and offers what frees it", async ({ server, page, 
   await button(status, "Change the quota").click();
   await page.getByLabel("Running at once").fill("4");
   await confirm(page, "Change");
-  await shows(status, "No live worker takes train in the lane gpu with cuda", "ff work --lane=gpu --kind=train --capability=cuda");
+  await shows(
+    status,
+    "No live worker takes train in the lane gpu with cuda",
+    "ff work --lane=gpu --kind=train --capability=cuda",
+  );
 
   await server.post("workers", { id: "gpu-1", lanes: ["gpu"], capabilities: ["cuda"], ttl_ms: 600_000 });
   await hurry(page);
@@ -107,7 +139,14 @@ scenario("held work says why, and offers what frees it", async ({ server, page, 
 scenario("empty pages name a command, and the keyboard reaches everything", async ({ server, page, open }) => {
   await open("");
   await shows(page.locator("main"), "ff submit", "ff work");
-  const commands = { f: "ff flow submit", a: "ff signal", w: "ff work", l: "ff budget set", s: "ff schedule set", e: "ff submit" };
+  const commands = {
+    f: "ff flow submit",
+    a: "ff signal",
+    w: "ff work",
+    l: "ff budget set",
+    s: "ff schedule set",
+    e: "ff submit",
+  };
   for (const [key, command] of Object.entries(commands)) {
     await page.keyboard.type(`g${key}`);
     await shows(page.locator("main"), command);

@@ -18,11 +18,18 @@ const SECRET = "a secret that only these tests know of";
 
 export function launchBrowser() {
   const folders = (process.env.PATH ?? "").split(delimiter);
-  const onPath = ["chromium", "chromium-browser", "google-chrome"].flatMap((name) => folders.map((folder) => join(folder, name)));
+  const onPath = ["chromium", "chromium-browser", "google-chrome"].flatMap((name) =>
+    folders.map((folder) => join(folder, name)),
+  );
   const executablePath = process.env.FF_TEST_CHROMIUM ?? onPath.find(existsSync);
   assert(executablePath, "put Chromium on PATH, or name it in FF_TEST_CHROMIUM");
   const offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"];
-  const args = [...offline, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-gpu", "--no-first-run"];
+  const args = [
+    ...offline,
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--disable-gpu",
+    "--no-first-run",
+  ];
   return chromium.launch({ executablePath, args });
 }
 
@@ -31,7 +38,10 @@ export function launchBrowser() {
  * @param {object} [claims]
  */
 export function token(scope, claims = {}) {
-  const parts = [{ alg: "HS256", typ: "JWT" }, { scope, exp: Math.floor(Date.now() / 1000) + 3600, ...claims }];
+  const parts = [
+    { alg: "HS256", typ: "JWT" },
+    { scope, exp: Math.floor(Date.now() / 1000) + 3600, ...claims },
+  ];
   const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString("base64url")).join(".");
   return `${signed}.${createHmac("sha256", SECRET).update(signed).digest("base64url")}`;
 }
@@ -47,8 +57,16 @@ export class Server {
   async start(secret = null) {
     const program = process.env.FF_TEST_SERVER;
     assert(program, "FF_TEST_SERVER must name the ff-server program");
-    const flags = ["--url", `sqlite://${join(this.folder, "store.db")}`, "--listen", this.url ? new URL(this.url).host : "127.0.0.1:0"];
-    const child = spawn(program, flags, { env: secret ? { FF_AUTH_SECRET: secret } : {}, stdio: ["ignore", "ignore", "pipe"] });
+    const flags = [
+      "--url",
+      `sqlite://${join(this.folder, "store.db")}`,
+      "--listen",
+      this.url ? new URL(this.url).host : "127.0.0.1:0",
+    ];
+    const child = spawn(program, flags, {
+      env: secret ? { FF_AUTH_SECRET: secret } : {},
+      stdio: ["ignore", "ignore", "pipe"],
+    });
     this.process = child;
     const log = [];
     for await (const line of createInterface({ input: child.stderr })) {
@@ -79,7 +97,11 @@ export class Server {
    */
   async call(method, route, body) {
     const headers = { authorization: `Bearer ${token("admin")}` };
-    const response = await fetch(`${this.url}/v1/${route}`, { method, headers, body: typeof body === "string" ? body : JSON.stringify(body) });
+    const response = await fetch(`${this.url}/v1/${route}`, {
+      method,
+      headers,
+      body: typeof body === "string" ? body : JSON.stringify(body),
+    });
     const text = await response.text();
     assert(response.ok, `${method} ${route}: ${text}`);
     return JSON.parse(text);
@@ -112,9 +134,12 @@ export class Server {
    * @param {object} [request]
    */
   async claim(request) {
-    const { items: [task] } = await this.post("claims", { worker: "tester", lease_ms: 600_000, wait_ms: PATIENCE_MS, ...request });
+    const {
+      items: [task],
+    } = await this.post("claims", { worker: "tester", lease_ms: 600_000, wait_ms: PATIENCE_MS, ...request });
     assert(task, "there was nothing to claim");
-    const does = (/** @type {string} */ route, /** @type {object} */ body = {}) => this.post(`tasks/${route}`, { handle: task.handle, ...body });
+    const does = (/** @type {string} */ route, /** @type {object} */ body = {}) =>
+      this.post(`tasks/${route}`, { handle: task.handle, ...body });
     return { id: String(task.id), signals: task.signals, does };
   }
 
@@ -155,7 +180,10 @@ export const scenarios = [];
  */
 export function scenario(name, play, { authenticated, browser: settings } = {}) {
   const run = async (/** @type {Browser} */ browser) => {
-    const [server, context] = [new Server(), await browser.newContext({ viewport: { width: 1400, height: 900 }, ...settings })];
+    const [server, context] = [
+      new Server(),
+      await browser.newContext({ viewport: { width: 1400, height: 900 }, ...settings }),
+    ];
     try {
       await server.start(authenticated ? SECRET : null);
       context.setDefaultTimeout(PATIENCE_MS);
@@ -164,7 +192,10 @@ export function scenario(name, play, { authenticated, browser: settings } = {}) 
       const faults = [];
       page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
       page.on("dialog", (dialog) => faults.push(`an alert: ${dialog.message()}`) && dialog.dismiss());
-      page.on("console", (message) => /Content Security Policy|Trusted/.test(message.text()) && faults.push(message.text()));
+      page.on(
+        "console",
+        (message) => /Content Security Policy|Trusted/.test(message.text()) && faults.push(message.text()),
+      );
       page.on("request", (request) => new URL(request.url()).hostname !== "127.0.0.1" && faults.push(request.url()));
       const open = (/** @type {string} */ address) => page.goto(`${server.url}/#/${address}`);
       await play({ server, page, open }).catch(async (error) => {

@@ -8,7 +8,8 @@ import { readFileSync } from "node:fs";
 import { button, region, scenario, shows } from "./harness.mjs";
 
 /** Markup for every context, naming the field that it is in. */
-const evil = (/** @type {string} */ field) => `${field}"'></pre></textarea><img src=x onerror=alert(1)><script>alert(2)</script>&amp;/?#%`;
+const evil = (/** @type {string} */ field) =>
+  `${field}"'></pre></textarea><img src=x onerror=alert(1)><script>alert(2)</script>&amp;/?#%`;
 const inPath = (/** @type {string} */ field) => encodeURIComponent(evil(field));
 const PHONE = { width: 360, height: 700 };
 
@@ -16,7 +17,11 @@ const PHONE = { width: 360, height: 700 };
 async function assertFitsAPhone(page) {
   const wide = page.viewportSize() ?? PHONE;
   await page.setViewportSize(PHONE);
-  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, `${page.url()} scrolls sideways`);
+  assert.equal(
+    await page.evaluate(() => document.documentElement.scrollWidth),
+    PHONE.width,
+    `${page.url()} scrolls sideways`,
+  );
   await page.setViewportSize(wide);
 }
 
@@ -24,25 +29,37 @@ scenario("markup in every field stays text", async ({ server, page, open }) => {
   const [lane, kind, capabilities] = [evil("lane"), evil("kind"), [evil("capability")]];
   const tags = { [evil("tag-key")]: evil("tag-value") };
   await server.call("PUT", `quotas/${inPath("quota")}`, { max_concurrent: 9 });
-  await server.call("PUT", `budgets/${inPath("budget")}`, { limits: { [evil("dimension")]: { hard: 9 }, constructor: { soft: 1 } } });
+  await server.call("PUT", `budgets/${inPath("budget")}`, {
+    limits: { [evil("dimension")]: { hard: 9 }, constructor: { soft: 1 } },
+  });
   await server.call("PUT", `schedules/${inPath("schedule")}`, { every_ms: 86_400_000, execution: { kind, lane } });
   const worker = { lane, worker: evil("worker"), capabilities };
   const limits = { quota: { policy: evil("quota"), key: evil("tenant") }, budget: evil("budget") };
   const keys = { idempotency_key: evil("idempotency"), unique_key: evil("unique") };
 
   const text = (/** @type {string} */ field) => Buffer.from(evil(field)).toString("base64");
-  const busy = await server.running({ kind, lane, tags, capabilities, ...limits, ...keys, payload_base64: text("payload") }, worker);
+  const busy = await server.running(
+    { kind, lane, tags, capabilities, ...limits, ...keys, payload_base64: text("payload") },
+    worker,
+  );
   await busy.does("steps", { name: evil("step"), result_base64: text("step-result") });
   await busy.does("progress", { message: evil("progress") });
   await busy.does("frames", { frames: [{ channel: evil("channel"), payload: evil("output") }] });
-  await server.post(`executions/${busy.id}/signals`, { name: evil("signal"), source: evil("source"), payload_base64: text("signal-payload") });
+  await server.post(`executions/${busy.id}/signals`, {
+    name: evil("signal"),
+    source: evil("source"),
+    payload_base64: text("signal-payload"),
+  });
 
   const done = await server.running({ kind, lane }, worker);
   await done.does("complete", { result: { "<b>key</b>": "<i>value</i>" } });
   const waiting = await server.running({ kind, lane }, worker);
   const { token } = await waiting.does("waitpoints", { key: evil("waitpoint") });
   await waiting.does("suspend", { waitpoint: evil("waitpoint"), name: evil("wait") });
-  const nodes = [{ name: evil("member"), kind, lane }, { name: evil("follower"), kind, lane, after: [evil("member")] }];
+  const nodes = [
+    { name: evil("member"), kind, lane },
+    { name: evil("follower"), kind, lane, after: [evil("member")] },
+  ];
   const flow = await server.post("flows", { name: evil("flow"), tags, nodes });
   await (await server.claim(worker)).does("fail", { error: evil("error"), class: "permanent" });
   const cancelled = await server.submit({ kind, lane });
@@ -59,19 +76,20 @@ scenario("markup in every field stays text", async ({ server, page, open }) => {
   const pages = {
     "": "lane kind member error missing",
     [`executions?lane=${inPath("lane")}`]: "lane kind tag-key tag-value worker waitpoint error reason",
-    [`executions/${busy.id}`]: "kind lane tag-key tag-value capability quota tenant budget idempotency unique payload worker " +
+    [`executions/${busy.id}`]:
+      "kind lane tag-key tag-value capability quota tenant budget idempotency unique payload worker " +
       "step step-result progress channel output signal source signal-payload",
     [`executions/${waiting.id}`]: "waitpoint wait",
     [`executions/${flow.executions[evil("member")]}`]: "member error",
     [`executions/${flow.executions[evil("follower")]}`]: "follower member",
     [`executions/${cancelled}`]: "reason",
     [`executions/${unserved}`]: "missing",
-    "flows": "flow lane",
+    flows: "flow lane",
     [`flows/${flow.id}`]: "flow member follower error tag-key",
-    "workers": "announced lane kind capability",
-    "limits": "quota budget dimension",
-    "schedules": "schedule kind lane",
-    "approvals": "kind waitpoint",
+    workers: "announced lane kind capability",
+    limits: "quota budget dimension",
+    schedules: "schedule kind lane",
+    approvals: "kind waitpoint",
   };
   for (const [address, fields] of Object.entries(pages)) {
     await open(address);
@@ -112,7 +130,10 @@ scenario("binary and 4 MiB payloads are cut on the page and whole when downloade
   await assertFitsAPhone(page);
 
   for (const [name, bytes] of Object.entries({ Payload: binary, Result: json })) {
-    const [download] = await Promise.all([page.waitForEvent("download"), button(region(page, name), "Download").click()]);
+    const [download] = await Promise.all([
+      page.waitForEvent("download"),
+      button(region(page, name), "Download").click(),
+    ]);
     assert(readFileSync(await download.path()).equals(bytes), `the ${name} came back changed`);
   }
 });

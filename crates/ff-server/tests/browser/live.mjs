@@ -51,21 +51,33 @@ scenario("the charts count what ends", async ({ server, page, open }) => {
   await server.submit({ kind: "later", delay_ms: 3_600_000 });
   await open("");
   await shows(region(page, "Throughput"), "0 completed");
-  await eventually(async () => (await (await fetch(`${server.url}/dashboard/activity?minutes=5`)).json()).counted_ms.some(Boolean));
+  await eventually(async () =>
+    (await (await fetch(`${server.url}/dashboard/activity?minutes=5`)).json()).counted_ms.some(Boolean),
+  );
   for (const ending of ["complete", "complete", "complete", "fail"]) {
-    await (await server.running({ kind: "mail" })).does(ending, ending === "fail" ? { error: "bounced", class: "permanent" } : {});
+    await (
+      await server.running({ kind: "mail" })
+    ).does(ending, ending === "fail" ? { error: "bounced", class: "permanent" } : {});
   }
   await shows(region(page, "Throughput"), "3 completed");
   await shows(region(page, "Failures"), "25% of endings", "1 failed");
 });
 
-scenario("a schedule shows its next runs and is paused", async ({ server, page, open }) => {
-  const { next_runs } = await server.call("PUT", "schedules/yearly", { cron: "0 9 1 1 *", time_zone: "Asia/Tokyo", execution: { kind: "report" } });
-  await open("schedules");
-  await page.locator(`summary time[datetime="${next_runs[0]}"]`).click();
-  await hurry(page);
-  await shows(page.getByRole("listitem"), `Jan 1, ${next_runs[4].slice(0, 4)}`);
-  await page.getByRole("switch").click();
-  await page.getByRole("switch", { checked: false }).waitFor();
-  assert.equal((await server.get("schedules/yearly")).paused, true);
-}, { browser: { locale: "en-US", timezoneId: "Asia/Tokyo" } });
+scenario(
+  "a schedule shows its next runs and is paused",
+  async ({ server, page, open }) => {
+    const { next_runs } = await server.call("PUT", "schedules/yearly", {
+      cron: "0 9 1 1 *",
+      time_zone: "Asia/Tokyo",
+      execution: { kind: "report" },
+    });
+    await open("schedules");
+    await page.locator(`summary time[datetime="${next_runs[0]}"]`).click();
+    await hurry(page);
+    await shows(page.getByRole("listitem"), `Jan 1, ${next_runs[4].slice(0, 4)}`);
+    await page.getByRole("switch").click();
+    await page.getByRole("switch", { checked: false }).waitFor();
+    assert.equal((await server.get("schedules/yearly")).paused, true);
+  },
+  { browser: { locale: "en-US", timezoneId: "Asia/Tokyo" } },
+);

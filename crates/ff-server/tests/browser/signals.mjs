@@ -30,7 +30,10 @@ scenario("a waiting execution is approved", async ({ server, page, open }) => {
 
   const resumed = await server.claim();
   assert.equal(resumed.id, id);
-  assert.deepEqual(resumed.signals.map((/** @type {any} */ s) => [s.name, s.payload, s.source]), [["manager", true, "finance"]]);
+  assert.deepEqual(
+    resumed.signals.map((/** @type {any} */ s) => [s.name, s.payload, s.source]),
+    [["manager", true, "finance"]],
+  );
 });
 
 scenario("a signal's payload is sent as typed, and a mistyped one is not lost", async ({ server, page, open }) => {
@@ -50,26 +53,36 @@ scenario("a signal's payload is sent as typed, and a mistyped one is not lost", 
 
 const phone = { viewport: { width: 360, height: 640 }, javaScriptEnabled: false };
 
-scenario("a signal link decides only when its button is pressed", async ({ server, page }) => {
-  /** @type {[string, string, unknown][]} */
-  const cases = [["", "Confirm", null], ["?ask=approval", "Reject", false], ["?ask=text", "Send", "42"]];
-  for (const [query, answer, payload] of cases) {
-    const { id, link } = await waiting(server, "expense");
-    await page.goto(link + query);
-    await shows(page.locator("main"), "Answering: manager");
-    assert.equal(await server.stateOf(id), "suspended");
-    const box = await button(page, answer).boundingBox();
-    assert(box && box.height >= 44 && box.x + box.width <= phone.viewport.width, "the button suits a thumb");
+scenario(
+  "a signal link decides only when its button is pressed",
+  async ({ server, page }) => {
+    /** @type {[string, string, unknown][]} */
+    const cases = [
+      ["", "Confirm", null],
+      ["?ask=approval", "Reject", false],
+      ["?ask=text", "Send", "42"],
+    ];
+    for (const [query, answer, payload] of cases) {
+      const { id, link } = await waiting(server, "expense");
+      await page.goto(link + query);
+      await shows(page.locator("main"), "Answering: manager");
+      assert.equal(await server.stateOf(id), "suspended");
+      const box = await button(page, answer).boundingBox();
+      assert(box && box.height >= 44 && box.x + box.width <= phone.viewport.width, "the button suits a thumb");
 
-    if (typeof payload === "string") await page.getByLabel("Your answer").fill(payload);
-    await button(page, answer).click();
-    await shows(page.locator("main"), "has been recorded");
-    assert.equal((await server.claim()).signals[0].payload, payload);
+      if (typeof payload === "string") await page.getByLabel("Your answer").fill(payload);
+      await button(page, answer).click();
+      await shows(page.locator("main"), "has been recorded");
+      await page.reload();
+      await shows(page.locator("main"), "Already sent");
+      assert.equal((await server.claim()).signals[0].payload, payload);
 
-    await page.goto(link);
-    await button(page, "Confirm").click();
-    await shows(page.locator("main"), "already been decided");
-  }
-  await page.goto(`${server.url}/v1/signals/nonsense`);
-  await shows(page.locator("main"), "not valid");
-}, { browser: phone });
+      await page.goto(link);
+      await button(page, "Confirm").click();
+      await shows(page.locator("main"), "already been decided");
+    }
+    await page.goto(`${server.url}/v1/signals/nonsense`);
+    await shows(page.locator("main"), "not valid");
+  },
+  { browser: phone },
+);
