@@ -20,6 +20,7 @@ usage: cargo xtask COMMAND
   test --full[=PART,PART]                     also the slow ones: failover, sentinel, pgbouncer, postgres-18, redis-7.0
   services                                    keep those servers up until Ctrl-C, and print their variables
   golden                                      write missing golden blobs; refuse to change existing ones
+  api [--record]                              check the public Rust API against api/, or add new items to it
   migrate [ARGS]                              run `ff migrate` on FF_URL or --url
   bench [ARGS]                                run the benchmarks; see `cargo xtask bench --help`
   chaos [--seed N] [--duration D] [ARGS]      run work under faults and check its history; see `chaos --help`
@@ -50,6 +51,7 @@ fn dispatch(args: &[String]) -> Result<()> {
         "test" => test::test(args),
         "services" => no_arguments().and_then(|()| services::serve()),
         "golden" => no_arguments().and_then(|()| golden()),
+        "api" => run(cargo(&["run", "--quiet", "--package", "ff-api-check", "--"]).args(args)),
         "migrate" => run(cargo(&["run", "--quiet", "--package", "ff-cli", "--", "migrate"]).args(args)),
         "bench" => bench(args),
         "chaos" | "soak" => {
@@ -73,8 +75,10 @@ fn golden() -> Result<()> {
 }
 
 fn bench(args: &[String]) -> Result<()> {
-    let needs_server =
-        args.iter().flat_map(|arg| arg.split([',', '='])).any(|word| ["http", "dashboard", "all"].contains(&word));
+    let needs_server = args
+        .iter()
+        .flat_map(|arg| arg.split([',', '=']))
+        .any(|word| ["http", "dashboard", "sync", "all"].contains(&word));
     let programs = build_release(if needs_server { &["ff-bench", "ff-server"] } else { &["ff-bench"] })?;
     run(Command::new(programs.join("ff-bench")).args(args))
 }

@@ -78,5 +78,8 @@ mod manual {
         )*};
     }
 
+    #[doc = include_str!("../../../README.md")]
+    mod readme {}
+
     pages!(events, executions, flows, limits, postgres, schedules, signals, steps, streams, testing, workers);
 }
