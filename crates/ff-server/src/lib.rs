@@ -41,3 +41,7 @@ pub use server::Server;
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/deployment.md")]
 struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/sync.md")]
+struct SyncManual;

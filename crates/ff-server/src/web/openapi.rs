@@ -36,7 +36,8 @@ pub(crate) struct Operation<'a> {
 impl Operation<'_> {
     /// A reference to `T`'s schema. A generic type has no name of its own, so its schema stands in place.
     pub(crate) fn schema<T: ToSchema>(&mut self) -> Value {
-        let name = (!std::any::type_name::<T>().contains('<')).then(T::name);
+        let generic = std::any::type_name::<T>().contains('<');
+        let name = Some(T::name()).filter(|name| !generic && name != "String");
         self.register(name.as_deref(), T::schema(), T::schemas)
     }
 

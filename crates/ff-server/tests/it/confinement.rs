@@ -149,7 +149,11 @@ async fn the_same_requests_reach_the_tokens_own_lane() {
         admin.post("/v1/cancellations", json!({"filter": {}})).await.ok();
         admin.post("/v1/lanes/ours/resume", json!({})).await.ok();
         let (path, body) = Work::create(&admin, "ours").await.request(&route, &cursor);
-        let status = confined.open(route.split_once(' ').unwrap().0, &path, body.to_string()).await.status().as_u16();
+        let (method, streams) = (route.split_once(' ').unwrap().0, operation.to_string().contains("text/event-stream"));
+        let status = match streams {
+            true => confined.open(method, &path, "").await.status().as_u16(),
+            false => confined.send(method, &path, body.to_string()).await.status,
+        };
         let shared_by_all_lanes = operation["description"].as_str().is_some_and(|text| text.contains("confined"));
         assert!(
             if shared_by_all_lanes { status == 403 } else { matches!(status, 200 | 201 | 409) },

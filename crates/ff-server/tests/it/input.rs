@@ -26,6 +26,23 @@ async fn bodies_are_read_as_people_save_them() {
 }
 
 #[tokio::test]
+async fn values_are_read_as_other_languages_write_them() {
+    let server = TestServer::open().await;
+    let api = server.api();
+    let id = api
+        .submit(json!({
+            "kind": "a", "lane": "..", "tags": null, "priority": 5.0, "run_at": "2090-01-01 09:00:00.123456+02:00",
+            "deadline_at": "9999-12-31T23:59:59.999999Z",
+        }))
+        .await;
+    let read = api.get(&format!("/v1/executions/{}", id.to_uppercase())).await.ok();
+    assert_eq!([&read["priority"], &read["run_at"]], [&json!(5), &json!("2090-01-01T07:00:00.123Z")]);
+    assert_eq!(read["deadline_at"], json!(ff_core::Timestamp::MAX));
+    api.send("POST", "/v1/lanes/..%7F/pause", "").await.ok();
+    assert_eq!(api.get("/v1/lanes").await.ok()["items"][0]["paused"], true);
+}
+
+#[tokio::test]
 async fn bad_input_is_refused_by_name_and_stores_nothing() {
     let server = TestServer::open().await;
     let api = server.api();

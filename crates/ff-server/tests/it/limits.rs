@@ -36,7 +36,7 @@ const POST: &str = "POST /v1/executions HTTP/1.1\r\nHost: localhost\r\nConnectio
 #[tokio::test]
 async fn a_body_over_the_limit_is_refused_however_it_is_sent() {
     let server = server(|config| config.max_body_bytes = 100).await;
-    let padded = |bytes| format!("{:<bytes$}", r#"{"kind":"a"}"#);
+    let padded = |bytes: usize| format!(r#"{{"kind":"a"}}{}"#, " ".repeat(bytes - 12));
     server.api().send("POST", "/v1/executions", padded(100)).await.expect(201);
     server.api().send("POST", "/v1/executions", padded(2 << 20)).await.problem(413, "limit_exceeded");
     let chunks = format!("Transfer-Encoding: chunked\r\n\r\n64\r\n{}\r\n1\r\n \r\n0\r\n\r\n", padded(100));

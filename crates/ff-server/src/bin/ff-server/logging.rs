@@ -55,7 +55,9 @@ pub fn start(format: LogFormat) -> Result<Log> {
 
 /// Says why the server did not start, whatever the filter lets through.
 pub fn report(format: LogFormat, error: &anyhow::Error) {
-    let message = format!("{error:#}");
+    // Some errors already quote their cause.
+    let add = |said: String, cause: String| if said.contains(&cause) { said } else { format!("{said}: {cause}") };
+    let message = error.chain().map(ToString::to_string).reduce(add).unwrap_or_default();
     match format {
         LogFormat::Text => eprintln!("ff-server: {message}"),
         LogFormat::Json => {

@@ -73,6 +73,7 @@ async fn every_reference_leads_somewhere_and_every_operation_has_its_own_id() {
         assert!(document.pointer(reference).is_some(), "{reference}");
     }
     assert_eq!(document["components"]["schemas"]["Amounts"]["additionalProperties"]["type"], "integer");
+    assert_eq!(document["components"]["schemas"]["State"]["enum"], json!(ff_core::State::ALL));
     let operations = operations(&server.api()).await;
     let ids: BTreeSet<_> = operations.values().map(|operation| operation["operationId"].as_str().unwrap()).collect();
     assert_eq!(ids.len(), operations.len());

@@ -48,7 +48,7 @@ async fn a_worker_claims_and_reports(store: Store) {
     let read = api.get(&format!("/v1/executions/{id}")).await.ok();
     assert_eq!(read["error"], json!({"message": "no", "class": "permanent"}));
     assert_eq!(read["attempts"][0]["error"]["class"], "transient");
-    assert_eq!(each(&api.get("/v1/workers").await.ok(), "id"), ["w"]);
+    assert_eq!(api.get("/v1/workers").await.ok()["items"][0]["profile"]["id"], "w");
 }
 
 async fn a_worker_waits_for_signals(store: Store) {
