@@ -5,7 +5,7 @@ read_globals = { 'LIBRARY', 'cjson', 'cmsgpack', 'redis', 'struct' }
 globals = {
   'alarms', 'amounts', 'backlog', 'budgets', 'call', 'conditions', 'damage', 'documents', 'edges', 'enrolment',
   'events', 'executions', 'flows', 'grants', 'hints', 'leases', 'letters', 'limits', 'listing', 'loads', 'loans',
-  'mail', 'members', 'merge', 'queues', 'quotas', 'record', 'reservations', 'schedules', 'selection', 'side',
-  'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers', 'transition', 'trim', 'turns',
-  'upkeep', 'views', 'waits', 'workers',
+  'mail', 'members', 'merge', 'plain', 'queues', 'quotas', 'record', 'reservations', 'schedules', 'selection', 'side',
+  'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers', 'transition', 'trim', 'turns', 'upkeep',
+  'views', 'waits', 'workers',
 }

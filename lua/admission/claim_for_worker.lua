@@ -5,7 +5,7 @@
 -- Replies: {whether a permit was asked for, whether to ask again, a list of the grant or an empty one}.
 
 call.register('claim_for_worker', call.WRITES, function(request, seed)
-  local admitted, again = selection.admit(request)
-  local grant = admitted[1] and grants.issue(admitted[1], request.worker, request.lease_ms, seed[1])
+  local ids, _, _, again = selection.admit(request)
+  local grant = ids[1] and grants.issue(executions.stored(ids[1]), request.worker, request.lease_ms, seed[1])
   return { loans.are_wanted(), again, { grant } }
 end)

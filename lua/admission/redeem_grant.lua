@@ -2,7 +2,7 @@
 --
 -- Keys: executions, due, x:ID, and its indexes.
 -- Arguments: the execution's id; the grant's id and kind; a claimant; the lease's id.
--- Replies: one task, as lib/views.lua describes them.
+-- Replies: one task, as leases/claim.lua gives them.
 
 call.register('redeem_grant', call.WRITES, function(id, grant_id, kind, claimant, lease_id)
   local x = executions.get(id)
@@ -15,6 +15,6 @@ call.register('redeem_grant', call.WRITES, function(id, grant_id, kind, claimant
   local payload = side.blob_apart(x, 'payload')
   leases.start(x, claimant.worker, claimant.ttl_ms, lease_id)
   return function()
-    return views.tasks({ x }, { payload })
+    return { id, x.packed, payload and { payload } or nil }
   end
 end)

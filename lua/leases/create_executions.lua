@@ -6,13 +6,15 @@
 
 call.register('create_executions', call.GROWS, function(batch_specs, items)
   submission.prepare(batch_specs, items)
-  local duplicates, submit = {}, submission.submit
+  local duplicates, create_plain, submit = {}, plain.create, submission.submit
   for index = 1, #items do
     local item = items[index]
-    local first = submit(item, batch_specs[item[2]])
+    local spec = batch_specs[item[2]]
+    local first = not create_plain(item, spec) and submit(item, spec)
     if first then
       duplicates[#duplicates + 1] = { index - 1, first }
     end
   end
+  plain.settle_created()
   return duplicates
 end)

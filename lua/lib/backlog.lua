@@ -2,9 +2,9 @@
 -- stand when it runs, not at what caused it, so running late or twice does no harm.
 
 -- Members that one chore walks before it goes to the back of the backlog.
-local PAGE = 500
+local PAGE = 250
 -- Members that one step walks, besides one for each execution that it changed itself, up to twice as many.
-local BUDGET = 1000
+local BUDGET = 500
 -- A wave is the chores that were there when it began.
 local WAVES = 8
 

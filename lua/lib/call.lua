@@ -30,7 +30,7 @@ function call.after(ms)
 end
 
 -- The modules that keep something for the length of a call.
-local STATEFUL = { store, documents, executions, queues, events, hints, mail, damage, flows, quotas, loans }
+local STATEFUL = { store, documents, executions, plain, queues, events, hints, mail, damage, flows, quotas, loans }
 
 local function begin(keys, argv)
   local origin, partition, partitions, frozen_at, offset_ms = unpack(cmsgpack.unpack(argv[1]), 1, 5)

@@ -36,7 +36,7 @@ function documents.load(key, field)
   return known[field]
 end
 
--- Loads many with one command.
+-- Loads many with one command. Returns all that are loaded of this hash, by field.
 function documents.need(key, fields)
   local known = shelf(loaded, key)
   for index, packed in ipairs(store.get_many(key, fields)) do
@@ -45,6 +45,7 @@ function documents.need(key, fields)
       known[field] = decode(key, field, packed)
     end
   end
+  return known
 end
 
 -- Saves a document as it will be when the call ends, or without one deletes it.

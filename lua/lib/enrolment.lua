@@ -32,7 +32,7 @@ function enrolment.create(flow, item, spec, parent)
   end
   local x, member = submission.build(item, specs.within(spec, flow)), members.new(flow.id, options.name)
   members.set_policy(member, options)
-  member.inputs, member.outputs = options.inputs or 0, options.outputs or 0
+  member.inputs, member.outputs = options.inputs, options.outputs
   if parent then
     member.parent, member.excused = parent.id, parent.member.excused
   elseif flow.state == 'draft' then

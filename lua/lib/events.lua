@@ -15,9 +15,11 @@ local WIDTH = 5
 
 -- For each event: its execution, its kind, its lease's attempt and epoch, and its worker or details.
 local pending, length
+-- The time and number of the latest event, once this call has appended any.
+local head
 
 function events.begin()
-  pending, length = {}, 0
+  pending, length, head = {}, 0, nil
 end
 
 local function add(execution, kind, attempt, epoch, detail)
@@ -37,11 +39,14 @@ end
 
 -- The time and number of the latest event.
 function events.head()
-  local head = store.get('meta', 'events')
-  if not head then
+  if head then
+    return head[1], head[2]
+  end
+  local stored = store.get('meta', 'events')
+  if not stored then
     return 0, 0
   end
-  local ms, number = struct.unpack('>I6I7', head)
+  local ms, number = struct.unpack('>I6I7', stored)
   return ms, number
 end
 
@@ -49,46 +54,64 @@ function events.entry_id(ms, number)
   return text.number(ms) .. '-' .. text.number(number)
 end
 
--- Packs the events from `at` on, as many as fit an entry, and returns where it stopped.
-local function pack_entry(at)
+local function append(entry, count)
+  local ms, number = events.head()
+  ms, number = math.max(ms, call.now), number + count
+  store.later('XADD', 'events', events.entry_id(ms, number), 'e', entry)
+  head = { ms, number }
+end
+
+local function context(lane, flow, tags, detail)
+  return cmsgpack.pack({ lane, flow, tags, type(detail) == 'table' and detail or { detail, '' } })
+end
+
+-- The same event in the first attempt of many executions that have no flow or tags. It goes before those of `emit`.
+function events.emit_run(kind, ids, lane, state, epoch, worker)
+  local code, tail = KINDS[kind], struct.pack('>BI4I4', record.STATE_CODES[state], 0, epoch)
+  local opening, joint = struct.pack('>I6B', call.now, code + NEW_CONTEXT), string.char(code)
+  for first = 1, #ids, limits.PAGE do
+    local last = math.min(first + limits.PAGE - 1, #ids)
+    local others = last > first and joint .. table.concat(ids, tail .. joint, first + 1, last) .. tail or ''
+    append(opening .. ids[first] .. tail .. context(lane, '', '', worker) .. others, last - first + 1)
+  end
+end
+
+-- Appends the events from `at` on, as many as fit an entry, and returns where it stopped.
+local function append_from(at)
   local pack, codes, pointer, list = struct.pack, record.STATE_CODES, executions.pointer, pending
-  local parts, count, bytes = { pack('>I6', call.now) }, 1, 0
+  local parts, count, bytes, start = { pack('>I6', call.now) }, 1, 0, at
   local stop = math.min(length, at + limits.PAGE * WIDTH)
   local last_lane, last_detail, last_flow, last_tags
   while at < stop and bytes < ENTRY_BYTES do
-    local execution, kind, detail = list[at + 1], list[at + 2], list[at + 5]
-    local lane, flow, tags = execution.spec.lane, '', ''
-    if execution.rare then
-      flow, tags = execution.member and execution.member.flow or '', execution.tags or ''
+    local x, kind, detail = list[at + 1], list[at + 2], list[at + 5]
+    local lane, flow, tags = x.spec.lane, '', ''
+    if x.rare then
+      flow, tags = x.member and x.member.flow or '', x.tags or ''
     end
     local same = lane == last_lane and detail == last_detail and flow == last_flow and tags == last_tags
-    local attempt = list[at + 3] or pointer(execution)
+    local code, attempt = same and kind or kind + NEW_CONTEXT, list[at + 3] or pointer(x)
     count = count + 1
-    parts[count] =
-      pack('>Bc16BI4I4', same and kind or kind + NEW_CONTEXT, execution.id, codes[execution.state], attempt, list[at + 4])
+    parts[count] = pack('>Bc16BI4I4', code, x.id, codes[x.state], attempt, list[at + 4])
     if not same then
       count = count + 1
-      parts[count] = cmsgpack.pack({ lane, flow, tags, type(detail) == 'table' and detail or { detail, '' } })
+      parts[count] = context(lane, flow, tags, detail)
       bytes, last_lane, last_detail, last_flow, last_tags = bytes + #parts[count], lane, detail, flow, tags
     end
     at = at + WIDTH
   end
-  return table.concat(parts), at
+  append(table.concat(parts), (at - start) / WIDTH)
+  return at
 end
 
 function events.settle()
-  if length == 0 then
-    return
-  end
-  local ms, number = events.head()
-  ms = math.max(ms, call.now)
-  local at, entry = 0
+  local at = 0
   while at < length do
-    entry, at = pack_entry(at)
-    store.later('XADD', 'events', events.entry_id(ms, number + at / WIDTH), 'e', entry)
+    at = append_from(at)
   end
-  store.set('meta', 'events', struct.pack('>I6I7', ms, number + length / WIDTH))
-  hints.events()
+  if head then
+    store.set('meta', 'events', struct.pack('>I6I7', head[1], head[2]))
+    hints.events()
+  end
 end
 
 -- When the first entry that is kept was written.

@@ -1,9 +1,10 @@
 -- Loading and saving executions. A call has one table for each, which rules change in place and then save.
 
-local loaded, saved
+-- By id: records that have been read or replaced, and the tables of those that have been unpacked.
+local fetched, loaded, saved
 
 function executions.begin()
-  loaded, saved = {}, {}
+  fetched, loaded, saved = {}, {}, {}
 end
 
 -- Whether a claim could take it.
@@ -70,21 +71,35 @@ local function adopt(id, packed)
   return x
 end
 
--- Loads many with one command.
+-- Reads many with one command.
 function executions.need(ids)
-  local records, known = store.get_many('executions', ids), loaded
+  local records, known = store.get_many('executions', ids), fetched
   for index = 1, #ids do
-    if known[ids[index]] == nil then
-      adopt(ids[index], records[index])
+    local id = ids[index]
+    if known[id] == nil then
+      known[id] = records[index]
     end
   end
+end
+
+-- The record of one that `need` has read, or false if there is none. Nil once it has been unpacked.
+function executions.untouched(id)
+  if loaded[id] == nil then
+    return fetched[id]
+  end
+end
+
+-- Notes a record that its caller writes and indexes itself.
+function executions.replace(id, packed)
+  fetched[id] = packed
 end
 
 -- The execution as it is stored, even if it is unreadable, or false.
 function executions.stored(id)
   local x = loaded[id]
   if x == nil then
-    return adopt(id, store.call('HGET', 'executions', id))
+    local packed = fetched[id]
+    return adopt(id, packed == nil and store.call('HGET', 'executions', id) or packed or false)
   end
   return x
 end

@@ -29,6 +29,16 @@ function hints.activity(id)
   narrow('a', id, text.hex)
 end
 
+function hints.activities(ids)
+  if #ids > NARROW then
+    lines.A = true
+    return
+  end
+  for _, id in ipairs(ids) do
+    hints.activity(id)
+  end
+end
+
 function hints.lease_lost(id)
   narrow('l', id, text.hex)
 end

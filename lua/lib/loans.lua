@@ -52,8 +52,8 @@ end
 
 -- Whether work of this spec may start now. If it lacks a permit, one is asked for.
 function loans.cover(spec)
-  local quota = quotas.find(spec.quota)
-  if quotas.is_home(quota) then
+  local quota = call.partitions > 1 and quotas.find(spec.quota)
+  if not quota or quotas.is_home(quota) then
     return true
   end
   local taken = entry(promised, spec.quota)

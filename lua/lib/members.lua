@@ -6,10 +6,19 @@
 --   fired                          its group was met, and is not looked at again
 --   excused                        the flow can complete without it
 function members.new(flow, name)
-  return {
-    flow = flow, name = name, staged = 0, inputs = 0, satisfied = 0, unsatisfied = 0, outputs = 0,
+  return members.with_defaults({ flow = flow, name = name })
+end
+
+local COUNTS = {
+  __index = {
+    staged = 0, inputs = 0, satisfied = 0, unsatisfied = 0, outputs = 0,
     children = 0, open_children = 0, completed_children = 0,
-  }
+  },
+}
+
+-- Its counts take no room until they are set.
+function members.with_defaults(member)
+  return setmetatable(member, COUNTS)
 end
 
 -- `policy` has `quorum`, `all_done` and `cancels_stragglers` where they apply.
@@ -19,7 +28,11 @@ end
 
 -- Adjusts a count for something that did count `before` and does `after`.
 function members.shift(counts, field, before, after)
-  counts[field] = math.max(counts[field] + (after and 1 or 0) - (before and 1 or 0), 0)
+  if after and not before then
+    counts[field] = counts[field] + 1
+  elseif before and not after then
+    counts[field] = math.max(counts[field] - 1, 0)
+  end
 end
 local shift = members.shift
 

@@ -51,6 +51,18 @@ local function leave(queue, place, rank)
     quotas.move_waiting(queue, rank, -1)
   end
 end
+queues.leave = leave
+
+function queues.enter(queue, place, rank)
+  store.extend('ZADD', queue.key, rank, place)
+  if not deltas[queue] and queue.lane then
+    hints.work(queue.lane)
+  end
+  deltas[queue] = (deltas[queue] or 0) + 1
+  if queue.quota then
+    quotas.move_waiting(queue, rank, 1)
+  end
+end
 
 function queues.move(x, from, to)
   local place = struct.pack('>I6c16', x.created_at, x.id)
@@ -58,15 +70,7 @@ function queues.move(x, from, to)
     leave(from, place, limits.HIGHEST_PRIORITY - x.was_priority)
   end
   if to then
-    local rank = limits.HIGHEST_PRIORITY - x.priority
-    store.extend('ZADD', to.key, rank, place)
-    if not deltas[to] and to.lane then
-      hints.work(to.lane)
-    end
-    deltas[to] = (deltas[to] or 0) + 1
-    if to.quota then
-      quotas.move_waiting(to, rank, 1)
-    end
+    queues.enter(to, place, limits.HIGHEST_PRIORITY - x.priority)
   end
 end
 

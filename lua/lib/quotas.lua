@@ -7,11 +7,12 @@
 local TENANTS_PER_SWEEP = 500
 local TURNS = 2 ^ 42
 
--- For each quota that this call has opened: whether it had room, and the tenants to save.
-local opened
+-- For each quota that this call has opened: whether it had room; by key the tenants to save, and whether each has
+-- moved in the lines; and by key the slots that were freed.
+local opened, digits
 
 function quotas.begin()
-  opened = {}
+  opened, digits = {}, {}
 end
 
 function quotas.find(name)
@@ -58,9 +59,14 @@ end
 
 -- A quota that is about to change. It is saved when the call ends.
 function quotas.open(name)
+  local notes = opened[name]
+  if notes then
+    return notes.quota
+  end
   local quota = quotas.find(name)
-  if quota and not opened[name] then
-    opened[name] = { had_room = quotas.room(quota) > 0, tenants = {} }
+  if quota then
+    local hash, had_room = quotas.tenants_key(quota), quotas.room(quota) > 0
+    opened[name] = { quota = quota, hash = hash, had_room = had_room, tenants = {}, moved = {}, freed = {} }
   end
   return quota
 end
@@ -70,20 +76,21 @@ local function next_turn(quota)
   return quota.turns
 end
 
--- A tenant of an open quota that is about to change, and the notes for saving it.
+-- A tenant of an open quota that is about to change.
 function quotas.open_tenant(quota, key)
-  local tenants = opened[quota.policy.name].tenants
-  if not tenants[key] then
-    local tenant = documents.load(quotas.tenants_key(quota), key)
-      or { active = 0, waiting = {}, turn = next_turn(quota), in_line = true }
-    tenants[key] = { tenant = tenant, moved = false }
+  local notes = opened[quota.policy.name]
+  local tenant = notes.tenants[key]
+  if not tenant then
+    tenant = documents.load(notes.hash, key) or { active = 0, waiting = {}, turn = next_turn(quota), in_line = true }
+    notes.tenants[key] = tenant
   end
-  return tenants[key].tenant, tenants[key]
+  return tenant
 end
 
 -- Its place is kept as its rank in four digits, then its route's path.
 function quotas.place(rank, path)
-  return string.format('%04d', rank) .. path
+  digits[rank] = digits[rank] or string.format('%04d', rank)
+  return digits[rank] .. path
 end
 
 local function stand(place, key, turn)
@@ -95,25 +102,19 @@ local function stand(place, key, turn)
   end
 end
 
--- The rank and turn that a score in a line stands for.
-function quotas.rank_and_turn(score)
-  return math.floor(score / TURNS), score % TURNS
-end
-
 function quotas.move_waiting(queue, rank, change)
   local quota = quotas.open(queue.quota)
   if not quota then
     return
   end
-  local tenant, notes = quotas.open_tenant(quota, queue.tenant)
-  local place = quotas.place(rank, queue.path)
+  local tenant, place = quotas.open_tenant(quota, queue.tenant), quotas.place(rank, queue.path)
   local before = tenant.waiting[place] or 0
   quota.waiting = math.max(quota.waiting + change, 0)
   tenant.waiting[place] = before + change > 0 and before + change or nil
   if before + change <= 0 then
     stand(place, queue.tenant, nil)
   elseif before == 0 then
-    notes.moved = true
+    opened[queue.quota].moved[queue.tenant] = true
   end
 end
 
@@ -124,18 +125,33 @@ function quotas.count_slots(quota, tenant, taken, freed)
 end
 
 function quotas.move_slot(spec, taken)
-  local quota = quotas.open(spec.quota)
+  local quota, key = quotas.open(spec.quota), spec.tenant
   if not quota then
     return
   end
-  local tenant, notes = quotas.open_tenant(quota, spec.tenant)
+  local notes = opened[spec.quota]
   if taken then
-    tenant.turn, notes.moved = next_turn(quota), true
+    local tenant = quotas.open_tenant(quota, key)
+    tenant.turn, notes.moved[key] = next_turn(quota), true
   end
-  if quotas.is_home(quota) then
-    quotas.count_slots(quota, tenant, taken and 1 or 0, taken and 0 or 1)
+  if not quotas.is_home(quota) then
+    loans.note_slot(quota, key, taken)
+  elseif taken then
+    quotas.count_slots(quota, notes.tenants[key], 1, 0)
   else
-    loans.note_slot(quota, spec.tenant, taken)
+    notes.freed[key] = (notes.freed[key] or 0) + 1
+  end
+end
+
+-- Freed slots wait until the end of the call, so that one command reads all of their tenants.
+local function count_freed(quota, notes)
+  local keys = {}
+  for key in pairs(notes.freed) do
+    keys[#keys + 1] = key
+  end
+  documents.need(notes.hash, keys)
+  for key, freed in pairs(notes.freed) do
+    quotas.count_slots(quota, quotas.open_tenant(quota, key), 0, freed)
   end
 end
 
@@ -167,9 +183,10 @@ end
 
 local function save(quota, notes)
   local policy = quota.policy
+  count_freed(quota, notes)
   loans.settle(quota)
-  for key, entry in pairs(notes.tenants) do
-    save_tenant(quota, key, entry.tenant, entry.moved)
+  for key, tenant in pairs(notes.tenants) do
+    save_tenant(quota, key, tenant, notes.moved[key])
   end
   loads.forget_old(quota, policy)
   local has_room = quotas.room(quota) > 0
@@ -183,8 +200,8 @@ local function save(quota, notes)
 end
 
 function quotas.settle()
-  for name, notes in pairs(opened) do
-    save(quotas.find(name), notes)
+  for _, notes in pairs(opened) do
+    save(notes.quota, notes)
   end
 end
 

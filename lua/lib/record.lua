@@ -1,8 +1,8 @@
 -- An execution as one string: the fields that all have through `struct`, then any others as a MessagePack map.
--- `stored/record.rs` reads the same layout.
+-- `plain.lua` and `stored/record.rs` know the same layout.
 --
 -- In Lua it is one flat table. The common fields are never nil, so assigning any other passes through the metatable,
--- which marks the execution as `rare`. Only then is the table searched when it is packed.
+-- which notes it in the table `rare`. That is false while there is none.
 
 -- Of the whole layout of keys and records, not of this string alone.
 local VERSION = 1
@@ -32,7 +32,8 @@ local RARE = {
   },
   __newindex = function(execution, field, value)
     if value ~= nil then
-      execution.rare = true
+      execution.rare = execution.rare or {}
+      execution.rare[field] = value
       rawset(execution, field, value)
     end
   end,
@@ -64,8 +65,6 @@ function record.new(id, spec, created_at, priority)
   }, RARE)
 end
 
-local common
-
 function record.pack(x)
   local packed = struct.pack(
     LAYOUT, VERSION, STATE_CODES[x.state], x.priority, x.created_at, x.ended_at, x.attempts, x.epoch, x.attempt_id,
@@ -73,15 +72,12 @@ function record.pack(x)
     STATE_CODES[x.surrendered] or 0, x.digest,
     #x.worker, x.worker, #x.spec.packed, x.spec.packed, #x.payload, x.payload, #x.result, x.result
   )
-  if not x.rare then
+  local others = x.rare
+  if not others then
     return packed
   end
-  common = common or record.new('', true, 0, 0)
-  local others = {}
-  for field, value in pairs(x) do
-    if rawget(common, field) == nil then
-      others[field] = value
-    end
+  for field in pairs(others) do
+    others[field] = rawget(x, field)
   end
   return next(others) and packed .. cmsgpack.pack(others) or packed
 end
@@ -103,15 +99,19 @@ function record.unpack(id, packed)
     epoch = epoch, lease_id = lease_id, leased_at = leased_at, expires_at = expires_at, ttl_ms = ttl_ms,
     digest = digest, surrendered = STATES[surrendered] or false,
     was_state = false, was_priority = 0, was_queue = false, was_timers = false, was_timer = false, was_slot = false,
-    packed = packed, rare = rest <= #packed, saved = false, announced = false,
+    packed = packed, rare = false, saved = false, announced = false,
   }
-  if x.rare then
+  if rest <= #packed then
     local whole, others = pcall(cmsgpack.unpack, string.sub(packed, rest))
     if not whole or type(others) ~= 'table' then
       return nil
     end
     for field, value in pairs(others) do
       x[field] = value
+    end
+    x.rare = others
+    if x.member then
+      members.with_defaults(x.member)
     end
   end
   return setmetatable(x, RARE)

@@ -2,20 +2,31 @@
 
 -- Executions that one claim fails for a spent budget.
 local OVER_BUDGET_PER_CLAIM = 256
+-- Executions that one claim unpacks. It stops there, since each costs several plain ones.
+local UNPACKED_PER_CLAIM = 512
 
--- The first `limit` places of these sources together, and the queue of each.
+-- The first `limit` places of these sources together, and the queue of each. A source is one queue, or what a quota
+-- offers: `places`, and their `ranks` and `queues`.
 function selection.first_of(sources, limit)
-  local places, homes = {}, {}
-  if #sources == 1 and sources[1].key then
-    places = store.call('ZRANGE', sources[1].key, 0, limit - 1)
+  local only, places, homes = #sources == 1 and sources[1], {}, {}
+  if only and only.places then
+    return only.places, only.queues
+  elseif only then
+    places = store.call('ZRANGE', only.key, 0, limit - 1)
     for index = 1, #places do
-      homes[index] = sources[1].queue
+      homes[index] = only.queue
     end
-  else
-    merge.each(sources, limit, false, function(place, _, source)
-      places[#places + 1], homes[#places + 1] = place, source.queue or source.queues[source.at]
-    end)
+    return places, homes
   end
+  for _, source in ipairs(sources) do
+    source.rows = {}
+    for index, place in ipairs(source.places or {}) do
+      source.rows[2 * index - 1], source.rows[2 * index] = place, source.ranks[index]
+    end
+  end
+  merge.each(sources, limit, false, function(place, _, source)
+    places[#places + 1], homes[#places + 1] = place, source.queue or source.queues[(source.at + 1) / 2]
+  end)
   return places, homes
 end
 
@@ -76,28 +87,46 @@ local function fail_over_budget(places, homes)
   end
 end
 
--- What may be leased or granted now, and whether asking again may find more.
+-- Whether a place holds an execution that may start. One that never will is ended.
+local function may_start(x)
+  if not x or x.state ~= 'waiting' then
+    return false
+  elseif x.rare and executions.is_overdue(x) then
+    transition.expire(x)
+  elseif x.rare and members.is_called_off(x) then
+    members.call_off(x)
+  end
+  return x.state == 'waiting'
+end
+
+-- What may be leased or granted now: ids, the specs of those that are plain, and places. Then whether asking again
+-- may find more.
 function selection.admit(request)
   local places, homes, cut_short, doomed, doomed_homes = selection.choose(request)
   fail_over_budget(doomed, doomed_homes)
-  local admitted, count, again = {}, 0, cut_short or #doomed > 0
-  for index, id in ipairs(selection.need(places)) do
-    local x = queues.occupant(homes[index], places[index], id)
-    if not x or x.state ~= 'waiting' then
+  local ids, found, plain_specs = selection.need(places), #places, {}
+  local count, unpacked, again, spec_of_fresh = 0, 0, cut_short or #doomed > 0, plain.spec_of_fresh
+  for index = 1, found do
+    local id, place, queue = ids[index], places[index], homes[index]
+    local spec = spec_of_fresh(id, queue)
+    unpacked = unpacked + (spec and 0 or 1)
+    if unpacked > UNPACKED_PER_CLAIM then
       again = true
-    elseif x.rare and executions.is_overdue(x) then
+      break
+    end
+    local x = not spec and queues.occupant(queue, place, id)
+    if not (spec or may_start(x)) then
       again = true
-      transition.expire(x)
-    elseif x.rare and members.is_called_off(x) then
-      again = true
-      members.call_off(x)
-    elseif not x.spec.quota or loans.cover(x.spec) then
+    elseif not queue.quota or loans.cover(spec or x.spec) then
       count = count + 1
-      admitted[count] = x
+      ids[count], plain_specs[count], places[count] = id, spec or false, place
     end
   end
-  if #places < request.max and not loans.are_wanted() then
+  for index = found, count + 1, -1 do
+    ids[index] = nil
+  end
+  if found < request.max and not loans.are_wanted() then
     loans.return_spare()
   end
-  return admitted, again
+  return ids, plain_specs, places, again
 end

@@ -43,6 +43,11 @@ local function extend(command, key, first, second)
 end
 store.extend = extend
 
+-- Runs a variadic command, whose arguments come in ones or twos, with the other writes.
+function store.bulk(command, key, arguments)
+  commands[#commands + 1], latest[key] = { command, call.prefix .. key, arguments = arguments }, nil
+end
+
 function store.index(key, member, score)
   extend('ZADD', key, score or '0', member)
 end
@@ -102,7 +107,14 @@ end
 
 function store.flush()
   for _, command in ipairs(commands) do
-    redis.call(unpack(command))
+    local arguments = command.arguments
+    if arguments then
+      for first = 1, #arguments, MOST_ARGUMENTS do
+        redis.call(command[1], command[2], unpack(arguments, first, math.min(first + MOST_ARGUMENTS - 1, #arguments)))
+      end
+    else
+      redis.call(unpack(command))
+    end
   end
   store.begin()
 end

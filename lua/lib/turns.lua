@@ -1,90 +1,93 @@
 -- The order in which one quota lets its tenants' work start.
 
--- The first `max` places in the lines of these routes together, as {rank, turn, tenant}.
+-- The first `max` places in the lines of these routes together, each a rank in four digits and a tenant.
 local function heads_of(lane, routes, max)
-  local heads, seen = {}, {}
+  if #routes == 1 then
+    return store.call('ZRANGE', quotas.line_key(lane .. '\t' .. routes[1]), 0, max - 1)
+  end
+  local heads, scores = {}, {}
   for _, route in ipairs(routes) do
     local rows = store.call('ZRANGE', quotas.line_key(lane .. '\t' .. route), 0, max - 1, 'WITHSCORES')
     for at = 1, #rows, 2 do
-      if not seen[rows[at]] then
-        local rank, turn = quotas.rank_and_turn(tonumber(rows[at + 1]))
-        heads[#heads + 1], seen[rows[at]] = { rank, turn, string.sub(rows[at], 5) }, true
+      if not scores[rows[at]] then
+        heads[#heads + 1], scores[rows[at]] = rows[at], tonumber(rows[at + 1])
       end
     end
   end
-  if #routes > 1 then
-    table.sort(heads, function(first, second)
-      return first[1] < second[1] or first[1] == second[1] and first[2] < second[2]
-    end)
-    for index = #heads, max + 1, -1 do
-      heads[index] = nil
-    end
+  table.sort(heads, function(first, second)
+    return scores[first] < scores[second]
+  end)
+  for index = #heads, max + 1, -1 do
+    heads[index] = nil
   end
   return heads
 end
 
--- The tenants at these heads, each with its room, by key.
+-- For each head its tenant, with its room. A tenant with several ranks is the same contender at each.
 local function contenders_at(quota, heads)
-  local keys, contenders, hash = {}, {}, quotas.tenants_key(quota)
-  for index, head in ipairs(heads) do
-    keys[index] = head[3]
+  local keys, by_key, contenders, hash = {}, {}, {}, quotas.tenants_key(quota)
+  for index = 1, #heads do
+    keys[index] = string.sub(heads[index], 5)
   end
-  documents.need(hash, keys)
-  for _, key in ipairs(keys) do
-    local tenant = documents.load(hash, key) or { active = 0, waiting = {} }
-    contenders[key] = { key = key, tenant = tenant, room = quotas.room_of(quota, tenant, key), picks = 0, routes = {} }
-    if contenders[key].room == 0 then
-      -- Its limit was lowered, and saving it takes it from the head of the line.
-      quotas.open_tenant(quotas.open(quota.policy.name), key)
+  local tenants = documents.need(hash, keys)
+  for index = 1, #keys do
+    local key = keys[index]
+    if not by_key[key] then
+      local tenant = tenants[key] or { active = 0, waiting = {} }
+      local room = quotas.room_of(quota, tenant, key)
+      by_key[key] =
+        { key = key, tenant = tenant, room = room, left = 0, picks = 0, taken = 0, places = false, home = false }
+      if room == 0 then
+        -- Its limit was lowered, and saving it takes it from the head of the line.
+        quotas.open_tenant(quotas.open(quota.policy.name), key)
+      end
     end
+    contenders[index] = by_key[key]
   end
   return contenders
 end
 
--- How many executions of one rank a contender has on these routes. It notes the routes that have any.
-local function waiting_at(contender, rank, lane, routes)
-  local count = 0
-  for _, route in ipairs(routes) do
-    local waiting = contender.tenant.waiting[quotas.place(rank, lane .. '\t' .. route)]
-    if waiting then
-      count, contender.routes[route] = count + waiting, true
+-- Whose work starts, in order: by rank, then round-robin. Also the rank of each.
+local function plan(heads, contenders, paths, max)
+  local order, ranks, count, at = {}, {}, 0, 1
+  while heads[at] and count < max do
+    local digits, round, length = string.sub(heads[at], 1, 4), {}, 0
+    while heads[at] and string.sub(heads[at], 1, 4) == digits do
+      length, round[length + 1], contenders[at].left, at = length + 1, contenders[at], 0, at + 1
     end
-  end
-  return count
-end
-
--- Whose work starts, in order: by rank, then round-robin.
-local function plan(heads, contenders, lane, routes, max)
-  local order, at = {}, 1
-  while heads[at] and #order < max do
-    local rank, round = heads[at][1], {}
-    while heads[at] and heads[at][1] == rank do
-      local contender = contenders[heads[at][3]]
-      round[#round + 1], contender.left, at = contender, waiting_at(contender, rank, lane, routes), at + 1
+    local rank = tonumber(digits)
+    for _, path in ipairs(paths) do
+      local place = quotas.place(rank, path)
+      for index = 1, length do
+        round[index].left = round[index].left + (round[index].tenant.waiting[place] or 0)
+      end
     end
     for _, contender in ipairs(round) do
-      if #order < max and contender.left > 0 and contender.room > 0 then
+      if count < max and contender.left > 0 and contender.room > 0 then
         contender.left, contender.room, contender.picks = contender.left - 1, contender.room - 1, contender.picks + 1
-        order[#order + 1], round[#round + 1] = contender, contender
+        count, length = count + 1, length + 1
+        order[count], ranks[count], round[length] = contender, rank, contender
       end
     end
   end
-  return order
+  return order, ranks
 end
 
--- A contender's first executions, as many as it has picks.
-local function offer(contender, lane, name)
-  local sources, rows, homes = {}, {}, {}
-  for route in pairs(contender.routes) do
-    sources[#sources + 1] = selection.source(queues.ready(lane, route, name, contender.key))
+-- Reads a contender's first places, as many as it has picks, and their queue or queues.
+local function offer(contender, lane, name, routes)
+  if #routes == 1 then
+    contender.home = queues.ready(lane, routes[1], name, contender.key)
+    contender.places = store.call('ZRANGE', contender.home.key, '0', contender.picks - 1)
+    return
   end
-  if #sources == 1 then
-    return store.call('ZRANGE', sources[1].key, 0, contender.picks - 1, 'WITHSCORES'), homes, sources[1].queue
+  local sources, seen = {}, {}
+  for place in pairs(contender.tenant.waiting) do
+    local route = routes[string.sub(place, 5)]
+    if route and not seen[route] then
+      sources[#sources + 1], seen[route] = selection.source(queues.ready(lane, route, name, contender.key)), true
+    end
   end
-  merge.each(sources, contender.picks, false, function(place, rank, source)
-    homes[#rows + 1], rows[#rows + 1], rows[#rows + 2] = source.queue, place, rank
-  end)
-  return rows, homes
+  contender.places, contender.homes = selection.first_of(sources, contender.picks)
 end
 
 -- A source of up to `max` executions from these routes of one quota, all of which it admits. It plans from the
@@ -97,24 +100,32 @@ function turns.take(lane, name, routes, max)
     return nil
   end
   loans.consider(quota)
-  local heads, rows, homes = heads_of(lane, routes, max), {}, {}
-  for _, contender in ipairs(plan(heads, contenders_at(quota, heads), lane, routes, max)) do
-    if not contender.rows then
-      contender.rows, contender.homes, contender.home = offer(contender, lane, name)
+  local heads, paths = heads_of(lane, routes, max), {}
+  for index, route in ipairs(routes) do
+    paths[index] = lane .. '\t' .. route
+    routes[paths[index]] = route
+  end
+  local order, ranks = plan(heads, contenders_at(quota, heads), paths, max)
+  local places, homes, count = {}, {}, 0
+  for index = 1, #order do
+    local contender = order[index]
+    if not contender.places then
+      offer(contender, lane, name, routes)
     end
-    local at, last = contender.at or 1, #rows
-    if contender.rows[at] then
-      rows[last + 1], rows[last + 2] = contender.rows[at], contender.rows[at + 1]
-      homes[last + 1], contender.at = contender.home or contender.homes[at], at + 2
+    local at = contender.taken + 1
+    if contender.places[at] then
+      count, contender.taken = count + 1, at
+      places[count], homes[count] = contender.places[at], contender.home or contender.homes[at]
+      ranks[count] = ranks[index]
     end
   end
-  return { rows = rows, queues = homes, cut_short = #heads == max and #rows > 0 and #rows < 2 * max }
+  return { places = places, queues = homes, ranks = ranks, cut_short = #heads == max and count > 0 and count < max }
 end
 
 -- Adds the queues of a route's first tenants to `sources`, whatever their limits.
 function turns.add_all_tenants(sources, lane, route, name, most)
   for _, head in ipairs(heads_of(lane, { route }, most)) do
-    local queue = queues.ready(lane, route, name, head[3])
+    local queue = queues.ready(lane, route, name, string.sub(head, 5))
     if not sources[queue.key] then
       sources[#sources + 1], sources[queue.key] = selection.source(queue), true
     end

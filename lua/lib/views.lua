@@ -16,16 +16,6 @@ local function lacks_worker(live, spec)
   return 'no_capable_worker'
 end
 
--- After the writes: for each execution that was just leased, its id, its record, and its payload if that is apart.
-function views.tasks(leased, payloads)
-  local list = {}
-  for index = 1, #leased do
-    local x, at = leased[index], 3 * index
-    list[at - 2], list[at - 1], list[at] = x.id, x.packed, payloads[index]
-  end
-  return list
-end
-
 -- Describes those of these executions that exist, working out the reason of each queue once.
 function views.of(ids)
   executions.need(ids)

@@ -58,6 +58,7 @@ function pieces.execution(id, spec, fields)
     x[field] = value
   end
   if member then
+    members.with_defaults(member)
     store.set('flow_of', id, member.flow)
     if member.parent then
       store.index(flows.key(member.flow, 'children'), member.parent .. id)

@@ -180,3 +180,54 @@ impl Wakeups {
 fn trust(partitions: u16) -> Duration {
     POLL * partitions.min(MOST_POLLS).into()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sorted(mut partitions: Vec<u16>) -> Vec<u16> {
+        partitions.sort_unstable();
+        partitions
+    }
+
+    /// Claims from every partition that is worth it, finds nothing, and returns where it looked.
+    fn look(wakeups: &Wakeups, request: &ClaimRequest) -> Vec<u16> {
+        let partitions = sorted(wakeups.worth_a_claim(request, 16));
+        partitions.iter().for_each(|partition| wakeups.note_empty(request, *partition, 16, Instant::now(), false));
+        partitions
+    }
+
+    #[test]
+    fn an_empty_partition_is_claimed_from_again_only_on_its_own_hint() {
+        let (wakeups, request) = (Wakeups::new(false), ClaimRequest::new("lane", "w"));
+        assert_eq!(look(&wakeups, &request).len(), 16);
+        assert!(look(&wakeups, &request).is_empty());
+        assert_eq!(look(&wakeups, &request.clone().kinds(["other"])).len(), 16);
+        for message in ["them\n3\nwlane", "them\n4\nwother\ne", "them\n5 100\nW"] {
+            wakeups.hear(message);
+        }
+        assert_eq!(look(&wakeups, &request), [3, 5]);
+        wakeups.publish(None, [Hint::Everything]);
+        assert_eq!(look(&wakeups, &request).len(), 16);
+    }
+
+    #[test]
+    fn a_hint_that_comes_during_a_claim_is_not_lost() {
+        let (wakeups, request) = (Wakeups::new(false), ClaimRequest::new("lane", "w"));
+        look(&wakeups, &request);
+        let since = Instant::now();
+        wakeups.hear("them\n7\nwlane");
+        wakeups.note_empty(&request, 7, 16, since, false);
+        assert_eq!(look(&wakeups, &request), [7]);
+    }
+
+    #[test]
+    fn maintenance_looks_only_where_a_timer_is_due() {
+        let wakeups = Wakeups::new(false);
+        assert_eq!(wakeups.worth_a_pass(16).len(), 16);
+        wakeups.hear("them\n2 3600000\n");
+        assert!(wakeups.worth_a_pass(16).is_empty() && wakeups.first_timer_ms() > Some(3_000_000));
+        wakeups.hear("them\n9 0\nd");
+        assert_eq!(wakeups.worth_a_pass(16), [9]);
+    }
+}

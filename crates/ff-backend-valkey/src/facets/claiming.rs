@@ -13,6 +13,10 @@ use crate::{
 
 /// Times that a claim waits for permits before it takes what it can without them.
 const PATIENCE: u32 = 2;
+/// The most that one call takes, so that it holds the server only briefly.
+const MOST_AT_ONCE: usize = 2_048;
+/// Where Lua stops if the work is not plain.
+const UNPACKED_AT_ONCE: usize = 512;
 
 /// Executions that have just been leased.
 pub(super) struct Tasks(pub Vec<Claimed>);
@@ -22,7 +26,7 @@ impl FromReply for Tasks {
         let (mut items, mut tasks) = (reply.items()?, Vec::new());
         while !items.is_empty() {
             let record = Record::unpack(items.take()?, &items.take::<Bytes>()?)?;
-            tasks.push(record.into_task(items.take()?));
+            tasks.push(record.into_task(items.take_list()?.pop()));
         }
         Ok(Self(tasks))
     }
@@ -50,23 +54,33 @@ impl ValkeyBackend {
     /// Takes from one partition after another until the request is met, and says whether asking again may find more.
     pub(super) async fn take<T>(&self, request: &ClaimRequest, taker: &Taker<T>) -> Result<(Vec<T>, bool)> {
         let (mut taken, mut again, mut mailed, mut failure) = (Vec::new(), false, false, None);
-        for partition in self.wakeups.worth_a_claim(request, self.partition_count()) {
-            let (wanted, since) = (request.max.saturating_sub(taken.len() as u32), Instant::now());
+        let (mut partitions, mut stretch) = (self.wakeups.worth_a_claim(request, self.partition_count()), MOST_AT_ONCE);
+        partitions.reverse();
+        while let Some(partition) = partitions.pop() {
+            let (wanted, since) = ((request.max as usize).saturating_sub(taken.len()), Instant::now());
             if wanted == 0 || taken.iter().map(taker.size).sum::<usize>() >= limits::REPLY_BYTES {
                 again |= wanted > 0;
                 break;
             }
-            let looked = self.take_from(partition, request, wanted, taker, &mut mailed).await;
-            if !looked.as_ref().is_ok_and(|(found, more)| *more || found.len() == wanted as usize) {
-                self.wakeups.note_empty(request, partition, self.partition_count(), since, looked.is_err());
-            }
-            match looked {
-                Ok((found, more)) => {
-                    taken.extend(found);
-                    again |= more;
+            let max = wanted.min(stretch);
+            let (found, more) = match self.take_from(partition, request, max as u32, taker, &mut mailed).await {
+                Ok(looked) => looked,
+                Err(error) => {
+                    self.wakeups.note_empty(request, partition, self.partition_count(), since, true);
+                    failure = Some(error);
+                    continue;
                 }
-                Err(error) => failure = Some(error),
+            };
+            if found.len() == max {
+                partitions.push(partition);
+            } else if more && found.len() >= UNPACKED_AT_ONCE {
+                partitions.push(partition);
+                stretch = UNPACKED_AT_ONCE;
+            } else if !more {
+                self.wakeups.note_empty(request, partition, self.partition_count(), since, false);
             }
+            again |= more;
+            taken.extend(found);
         }
         match failure {
             Some(error) if taken.is_empty() => Err(error),

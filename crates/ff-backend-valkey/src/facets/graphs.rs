@@ -15,7 +15,7 @@ use crate::{
     wire::{Raw, Submission},
 };
 
-const MEMBERS_AT_ONCE: usize = 1_000;
+const MEMBERS_AT_ONCE: usize = 500;
 const EDGES_AT_ONCE: usize = 2_000;
 const BYTES_AT_ONCE: usize = 8 << 20;
 const EDGE_BYTES: usize = 32;

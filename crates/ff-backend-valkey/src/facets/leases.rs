@@ -10,8 +10,11 @@ use crate::{
     ValkeyBackend,
     call::{Call, refusal},
     stored::state_of,
-    wire::{Blobs, List, Reply, Submission, Table, unexpected},
+    wire::{Blobs, List, Raw, Reply, Submission, Table, unexpected},
 };
+
+/// The leases that one call renews or ends, so that it holds the server only briefly. Each has its own answer anyway.
+const LEASES_AT_ONCE: usize = 512;
 
 #[async_trait]
 impl Leases for ValkeyBackend {
@@ -57,7 +60,8 @@ impl Leases for ValkeyBackend {
         limits::check_size("leases in the batch", handles.len(), limits::BATCH)?;
         let items = handles.iter().map(|handle| Ok((self.fenced(handle)?.1, ()))).collect();
         let renewed = |fence: Fence, ms: u64| Ok(Renewed::new(Timestamp::from_millis(ms as i64), fence.lease_epoch));
-        self.under_leases("renew", items, |list, _, fence, ()| list.push(fence), renewed).await
+        let call = |items: &[&(Fence, ())]| Call::write("renew", (Vec::from_iter(items.iter().map(|item| item.0)),));
+        self.under_leases(items, call, renewed).await
     }
 
     async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
@@ -70,7 +74,7 @@ impl Leases for ValkeyBackend {
             let state = state_of((packed % 16) as u8).ok_or_else(|| unexpected("a state"))?;
             Ok(Finished::new(state).run_at((packed >= 16).then(|| Timestamp::from_millis((packed / 16) as i64))))
         };
-        self.under_leases("finish", batch.into_iter().map(prepare).collect(), pack_ending, finished).await
+        self.under_leases(batch.into_iter().map(prepare).collect(), finish_call, finished).await
     }
 
     async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
@@ -101,46 +105,50 @@ pub(crate) fn progress_fields(progress: &Progress) -> Table {
     Table::default().with("percent", progress.percent.map(u32::from)).with("message", &progress.message)
 }
 
-fn pack_ending(list: &mut List, blobs: &mut Blobs, fence: Fence, ending: &Ending) {
-    let Fence { execution_id: id, attempt_id: attempt, lease_id: lease, lease_epoch: epoch, .. } = fence;
-    let digest = ending.digest();
-    match ending {
-        Ending::Complete(result) => list.push((id, attempt, lease, epoch, digest, "complete", blobs.add(result))),
-        Ending::Fail { failure, retry_after_ms } => {
-            let failure = (&failure.message, failure.class.as_str());
-            list.push((id, attempt, lease, epoch, digest, "fail", failure, retry_after_ms));
+fn finish_call(items: &[&(Fence, Ending)]) -> Call {
+    let (mut ids, mut seals, mut endings, mut blobs) = (List::default(), Vec::new(), List::default(), Blobs::default());
+    for (fence, ending) in items {
+        ids.push(fence.execution_id);
+        seals.extend([fence.attempt_id, fence.lease_id, fence.lease_epoch].map(u64::to_be_bytes).as_flattened());
+        seals.extend(ending.digest().to_be_bytes());
+        match ending {
+            Ending::Complete(result) => endings.push(blobs.add(result)),
+            Ending::Fail { failure, retry_after_ms } => {
+                endings.push(("fail", (&failure.message, failure.class.as_str()), retry_after_ms));
+            }
+            Ending::Cancel(reason) => endings.push(("cancel", reason)),
+            Ending::Delay(When::AfterMs(ms)) => endings.push(("delay", false, ms)),
+            Ending::Delay(at) => endings.push(("delay", at.resolve(Timestamp::default()))),
+            Ending::Release => endings.push(("release",)),
         }
-        Ending::Cancel(reason) => list.push((id, attempt, lease, epoch, digest, "cancel", reason)),
-        Ending::Delay(When::AfterMs(ms)) => list.push((id, attempt, lease, epoch, digest, "delay", false, ms)),
-        Ending::Delay(at) => list.push((id, attempt, lease, epoch, digest, "delay", at.resolve(Timestamp::default()))),
-        Ending::Release => list.push((id, attempt, lease, epoch, digest, "release")),
     }
+    Call::write("finish", (ids, Raw(seals), endings)).with(blobs)
 }
 
 impl ValkeyBackend {
-    /// Makes one call in each partition of a batch. Lua answers each item with a number or an error.
+    /// Makes the calls of a batch, at least one in each of its partitions. Lua answers an item with a number or an error.
     async fn under_leases<I, T>(
         &self,
-        function: &'static str,
         items: Vec<Result<(Fence, I)>>,
-        pack: fn(&mut List, &mut Blobs, Fence, &I),
+        call: fn(&[&(Fence, I)]) -> Call,
         read: fn(Fence, u64) -> Result<T>,
     ) -> Result<Vec<Result<T>>> {
         let sound = items.iter().enumerate().filter_map(|(place, item)| Some((place, item.as_ref().ok()?)));
         let groups = self.by_partition(sound.map(|(place, item)| (place, item.0.execution_id.slot(), item)));
-        let mut calls = Vec::new();
-        for (partition, (_, group)) in &groups {
-            let (mut list, mut blobs) = (List::default(), Blobs::default());
-            group.iter().for_each(|(fence, item)| pack(&mut list, &mut blobs, *fence, item));
-            let call = Call::write(function, (list,)).with(blobs);
-            calls.push(async move { self.run(*partition, &call).await?.value.read::<Vec<Reply>>() });
+        let (mut calls, mut parts) = (Vec::new(), Vec::new());
+        for (partition, (places, group)) in &groups {
+            for part in places.chunks(LEASES_AT_ONCE).zip(group.chunks(LEASES_AT_ONCE)) {
+                let call = call(part.1);
+                calls.push(async move { self.run(*partition, &call).await?.value.read::<Vec<Reply>>() });
+                parts.push(part);
+            }
         }
         let replies = join_all(calls).await;
         if let Some(Err(error)) = replies.first().filter(|_| replies.iter().all(Result::is_err)) {
             return Err(error.clone());
         }
         let mut answers: Vec<_> = items.iter().map(|item| item.as_ref().err().cloned().map(Err)).collect();
-        for (reply, (places, group)) in replies.into_iter().zip(groups.values()) {
+        for (reply, (places, group)) in replies.into_iter().zip(parts) {
             match reply {
                 Ok(replies) => {
                     for ((reply, place), (fence, _)) in replies.into_iter().zip(places).zip(group) {

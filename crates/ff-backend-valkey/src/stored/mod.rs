@@ -16,7 +16,7 @@ use serde::{Deserialize, Deserializer};
 pub(crate) use versioned::Versioned;
 
 /// An id. Lua packs it as a string, which the id types would try to read as text.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize)]
 #[serde(try_from = "Bytes")]
 pub(crate) struct Id(pub [u8; 16]);
 

@@ -91,21 +91,17 @@ pub(crate) struct Rare {
     pub tracestate: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 pub(crate) struct StoredMembership {
     pub flow: Id,
     pub name: String,
     pub parent: Option<Id>,
     pub quorum: Option<u32>,
-    #[serde(default)]
     pub all_done: bool,
-    #[serde(default)]
     pub cancels_stragglers: bool,
-    #[serde(default)]
     pub held: bool,
-    #[serde(default)]
     pub fired: bool,
-    #[serde(default)]
     pub excused: bool,
     pub staged: u32,
     pub inputs: u32,

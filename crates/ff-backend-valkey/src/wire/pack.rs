@@ -133,7 +133,6 @@ tuples! {
     (0 A 1 B 2 C 3 D 4 E)
     (0 A 1 B 2 C 3 D 4 E 5 F)
     (0 A 1 B 2 C 3 D 4 E 5 F 6 G)
-    (0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H)
 }
 
 /// A Lua list, packed as it grows.

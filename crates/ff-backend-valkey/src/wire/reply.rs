@@ -57,6 +57,11 @@ impl Items {
         Reply(self.0.next().unwrap_or(Resp3Frame::Null)).read()
     }
 
+    /// The next item if it is a list.
+    pub fn take_list<T: FromReply>(&mut self) -> Result<Vec<T>> {
+        if matches!(self.0.as_slice(), [Resp3Frame::Array { .. }, ..]) { self.take() } else { Ok(Vec::new()) }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.len() == 0
     }

@@ -5,5 +5,6 @@ mod conformance;
 mod connecting;
 mod durability;
 mod full_only;
+mod layout;
 mod outages;
 mod servers;
