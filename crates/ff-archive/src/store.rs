@@ -16,6 +16,8 @@ pub(crate) struct Store {
 
 enum Family {
     Sql(SqlBackend),
+    #[cfg(feature = "valkey")]
+    Valkey(ff_backend_valkey::ValkeyBackend),
 }
 
 impl Store {
@@ -27,6 +29,8 @@ impl Store {
         let backend = ff_sdk::open(url).await?;
         let any = backend.as_any();
         let family = any.downcast_ref().cloned().map(Family::Sql);
+        #[cfg(feature = "valkey")]
+        let family = family.or_else(|| any.downcast_ref().cloned().map(Family::Valkey));
         let family = family.ok_or(EngineError::Unavailable { op: "export and import" })?;
         if let Some(worker) = backend.list_workers(PageRequest::new().limit(1)).await?.items.first() {
             let (id, until) = (&worker.profile.id, worker.expires_at());
@@ -42,6 +46,8 @@ impl Store {
         let read = async {
             match &self.family {
                 Family::Sql(backend) => backend.export(sender).await,
+                #[cfg(feature = "valkey")]
+                Family::Valkey(backend) => backend.export(sender).await,
             }
             .map_err(Error::Store)
         };
@@ -57,6 +63,8 @@ impl Store {
     pub async fn take_in(&self, items: Vec<Item>) -> Result<()> {
         Ok(match &self.family {
             Family::Sql(backend) => backend.import(items).await,
+            #[cfg(feature = "valkey")]
+            Family::Valkey(backend) => backend.import(items).await,
         }?)
     }
 

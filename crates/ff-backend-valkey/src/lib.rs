@@ -11,7 +11,6 @@ mod link;
 mod partition;
 mod settings;
 mod stored;
-#[cfg(test)]
 mod transfer;
 mod wakeups;
 mod wire;
