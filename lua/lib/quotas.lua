@@ -31,6 +31,10 @@ function quotas.line_key(path)
   return 'line:' .. path
 end
 
+function quotas.queued_key(path)
+  return 'queued:' .. path
+end
+
 -- How many more may start, over all tenants.
 function quotas.room(quota)
   if not quotas.is_home(quota) then
@@ -102,6 +106,15 @@ local function stand(place, key, turn)
   end
 end
 
+-- A spent budget may fail the work of a route's tenants whether or not they are in line, so such a route lists them.
+local function list_if_budgeted(queue, rank, present)
+  local _, _, budget = queues.split(queue.route)
+  if budget then
+    local note = present and store.index or store.unindex
+    note(quotas.queued_key(queue.path), quotas.place(rank, queue.tenant))
+  end
+end
+
 function quotas.move_waiting(queue, rank, change)
   local quota = quotas.open(queue.quota)
   if not quota then
@@ -113,8 +126,10 @@ function quotas.move_waiting(queue, rank, change)
   tenant.waiting[place] = before + change > 0 and before + change or nil
   if before + change <= 0 then
     stand(place, queue.tenant, nil)
+    list_if_budgeted(queue, rank, false)
   elseif before == 0 then
     opened[queue.quota].moved[queue.tenant] = true
+    list_if_budgeted(queue, rank, true)
   end
 end
 

@@ -122,9 +122,9 @@ function turns.take(lane, name, routes, max)
   return { places = places, queues = homes, ranks = ranks, cut_short = #heads == max and count > 0 and count < max }
 end
 
--- Adds the queues of a route's first tenants to `sources`, whatever their limits.
+-- Adds the queues of a budgeted route's first tenants to `sources`, whatever their limits.
 function turns.add_all_tenants(sources, lane, route, name, most)
-  for _, head in ipairs(heads_of(lane, { route }, most)) do
+  for _, head in ipairs(store.names(quotas.queued_key(lane .. '\t' .. route), nil, most)) do
     local queue = queues.ready(lane, route, name, string.sub(head, 5))
     if not sources[queue.key] then
       sources[#sources + 1], sources[queue.key] = selection.source(queue), true
