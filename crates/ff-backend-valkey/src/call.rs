@@ -100,7 +100,8 @@ impl ValkeyBackend {
         arguments.extend([settings.packed().into(), call.arguments.clone()]);
         arguments.extend_from_slice(call.blobs.as_slice());
 
-        let frame = self.link.send(call.function, target.slot, "FCALL", &arguments, call.writes).await?;
+        // Boxed, or callers a few `async fn`s up pass the compiler's limit on how deeply futures nest.
+        let frame = Box::pin(self.link.send(call.function, target.slot, "FCALL", &arguments, call.writes)).await?;
         let mut reply = Reply::from(frame).items()?;
         let Some(now) = reply.take::<Option<Timestamp>>()? else {
             return Err(refusal(&reply.take::<String>()?, reply.take()?));

@@ -27,7 +27,7 @@ impl ValkeyBackend {
     /// Sends every item of the deployment, which nothing may change meanwhile. It stops early if nobody receives.
     #[doc(hidden)]
     pub async fn export(&self, out: Sender<Vec<Item>>) -> Result<()> {
-        let exported = Export { store: self, out: &out }.everything().await;
+        let exported = Box::pin(Export { store: self, out: &out }.everything()).await;
         if out.is_closed() { Ok(()) } else { exported }
     }
 }
