@@ -1,7 +1,7 @@
 -- The tables. Every migration runs with the namespace's schema as its search path.
 -- Times are milliseconds since 1970. Postgres never looks inside a record: ff-rules decides, and these tables index.
 
--- Executions. A row, or pack, holds up to 16 that were submitted together and still agree in every indexed column.
+-- Executions. A row, or pack, holds up to 32 that were submitted together and still agree in every indexed column.
 -- Those that part ways move to rows of their own within the same family; packs never merge.
 CREATE TABLE packs (
     family    uuid     NOT NULL,
@@ -25,7 +25,7 @@ CREATE TABLE packs (
     last_key  bytea    NOT NULL,
     -- 16 bytes a member.
     ids       bytea    NOT NULL,
-    -- For each member, a length (4 bytes) and its record.
+    -- For each member, a length (4 bytes) and its record. Before them, 0; or 1, their size and all as an LZ4 block.
     records   bytea    NOT NULL,
     PRIMARY KEY (family, part)
 ) WITH (toast_tuple_target = 8160);
@@ -156,7 +156,7 @@ CREATE VIEW first_timers AS
         SELECT timer FROM packs WHERE timer >= floor.timer AND timer < (floor.class + 1) << 48
         ORDER BY timer LIMIT 1) AS head;
 
--- Compressing costs more time than the bytes it saves.
+-- The server's compression costs more time than the bytes it saves.
 ALTER TABLE packs ALTER records SET STORAGE EXTERNAL;
 ALTER TABLE records ALTER value SET STORAGE EXTERNAL;
 ALTER TABLE events ALTER body SET STORAGE EXTERNAL;

@@ -79,7 +79,7 @@ CREATE FUNCTION lock_ready_of(
     of_lane text, wanted integer, after_rank smallint, after_key bytea, routes bigint[], tenants bigint[]
 ) RETURNS SETOF packs LANGUAGE plpgsql AS $$
 DECLARE
-    step       integer  := wanted / 16 + 2;
+    step       integer  := wanted / 32 + 2;
     -- The last member of what counts towards `wanted`. Another pack may begin before it.
     end_rank   smallint := -32768;
     end_key    bytea    := '';
@@ -124,19 +124,49 @@ BEGIN
     END LOOP;
 END $$;
 
--- Several such searches. Each takes the queues from its first to its last.
+-- Several such searches. Each takes the queues from its first to its last. Most have one, which needs no merging.
 CREATE FUNCTION lock_ready(
     lanes text[], limits integer[], after_ranks smallint[], after_keys bytea[], firsts integer[], lasts integer[],
     routes bigint[], tenants bigint[]
 ) RETURNS SETOF packs LANGUAGE plpgsql AS $$
+DECLARE
+    -- A FOR loop would fetch ahead, and lock what it fetched.
+    queue   CURSOR (of_lane text, of_route bigint, of_tenant bigint, after_rank smallint, after_key bytea) FOR
+            SELECT * FROM packs
+            WHERE queued_in = of_lane AND route = of_route AND tenant = of_tenant
+                AND (rank, first_key) > (after_rank, after_key)
+            ORDER BY rank, first_key FOR UPDATE SKIP LOCKED;
+    pack    packs;
+    wanted  integer;
+    at_rank smallint;
+    end_key bytea;
 BEGIN
-    RETURN QUERY
-    SELECT held.*
-    FROM unnest(lanes, limits, after_ranks, after_keys, firsts, lasts)
-        AS search (lane, most, after_rank, after_key, first, last),
-    lock_ready_of(
-        search.lane, search.most, search.after_rank, search.after_key,
-        routes[search.first:search.last], tenants[search.first:search.last]) AS held;
+    FOR n IN 1..cardinality(lanes) LOOP
+        IF firsts[n] <> lasts[n] THEN
+            RETURN QUERY SELECT * FROM lock_ready_of(
+                lanes[n], limits[n], after_ranks[n], after_keys[n], routes[firsts[n]:lasts[n]], tenants[firsts[n]:lasts[n]]);
+            CONTINUE;
+        END IF;
+        wanted := limits[n];
+        at_rank := NULL;
+        OPEN queue (lanes[n], routes[firsts[n]], tenants[firsts[n]], after_ranks[n], after_keys[n]);
+        WHILE wanted > 0 LOOP
+            FETCH queue INTO pack;
+            EXIT WHEN NOT FOUND;
+            RETURN NEXT pack;
+            wanted := wanted - length(pack.ids) / 16;
+            end_key := CASE WHEN pack.rank = at_rank THEN greatest(end_key, pack.last_key) ELSE pack.last_key END;
+            at_rank := pack.rank;
+        END LOOP;
+        CLOSE queue;
+        IF at_rank IS NOT NULL AND wanted <= 0 AND end_key > pack.first_key THEN
+            RETURN QUERY
+            SELECT * FROM packs
+            WHERE queued_in = lanes[n] AND route = pack.route AND tenant = pack.tenant AND rank = at_rank
+                AND first_key > pack.first_key AND first_key < end_key
+            FOR UPDATE SKIP LOCKED;
+        END IF;
+    END LOOP;
 END $$;
 
 -- The range lies within one class of timers.

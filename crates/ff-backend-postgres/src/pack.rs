@@ -6,6 +6,12 @@ use ff_rules::storage::{ExecutionRow, Placement, Queue, Queued, Timer};
 use uuid::Uuid;
 
 const ID_BYTES: usize = 16;
+/// The first byte of the column `records`. Members of a pack differ in little but their payloads, so several are
+/// compressed together.
+const PLAIN: u8 = 0;
+const LZ4: u8 = 1;
+/// LZ4 expands its input by less than this.
+const MOST_EXPANSION: usize = 256;
 
 /// A creation time and an id, which sort as bytes the way they do as a pair.
 pub(crate) type SortKey = [u8; 8 + ID_BYTES];
@@ -85,7 +91,7 @@ impl Pack {
 /// Reads the columns `slots`, `ids` and `records`. Where a length is damaged, that member gets all the remaining
 /// bytes and the later ones none, so the rules find each of them damaged and nothing is thrown away.
 pub(crate) fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
-    let mut rest = Bytes::copy_from_slice(records);
+    let mut rest = expand(records).unwrap_or_else(|| Bytes::copy_from_slice(records));
     let slots = (0..i32::BITS).map(|bit| 1 << bit).filter(|slot| slots & slot != 0);
     let member = |(id, slot): (&[u8; ID_BYTES], i32)| {
         let length = rest.first_chunk().map(|length| u32::from_be_bytes(*length) as usize);
@@ -96,6 +102,18 @@ pub(crate) fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member
         Member { id: ExecutionId::from_bytes(*id), slot, record }
     };
     ids.as_chunks().0.iter().zip(slots).map(member).collect()
+}
+
+fn expand(records: &[u8]) -> Option<Bytes> {
+    match records.split_first()? {
+        (&PLAIN, plain) => Some(Bytes::copy_from_slice(plain)),
+        (&LZ4, packed) => {
+            let (size, block) = lz4_flex::block::uncompressed_size(packed).ok()?;
+            let size = Some(size).filter(|size| *size <= block.len() * MOST_EXPANSION)?;
+            lz4_flex::block::decompress(block, size).ok().map(Bytes::from)
+        }
+        _ => None,
+    }
 }
 
 /// A pack to be written.
@@ -120,11 +138,15 @@ impl<'a> PackRow<'a> {
         members: &[Member<&[u8]>],
     ) -> Self {
         let mut ids = Vec::with_capacity(members.len() * ID_BYTES);
-        let mut records = Vec::with_capacity(members.iter().map(|member| 4 + member.record.len()).sum());
+        let mut records = Vec::with_capacity(members.iter().fold(1, |size, member| size + 4 + member.record.len()));
+        records.push(PLAIN);
         for member in members {
             ids.put_slice(member.id.as_bytes());
             records.put_u32(member.record.len() as u32);
             records.put_slice(member.record);
+        }
+        if members.len() > 1 {
+            records = [&[LZ4], &lz4_flex::block::compress_prepend_size(&records[1..])[..]].concat();
         }
         let slots = members.iter().fold(0, |slots, member| slots | member.slot);
         let key_of = |member: &Member<_>| sort_key(origin.created_at.as_millis(), member.id);

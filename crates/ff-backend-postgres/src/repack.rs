@@ -11,11 +11,13 @@ use crate::{
     pack::{Member, Origin, Pack, PackKey, PackRow, Standing},
 };
 
-/// The SQL that searches for ready work assumes this many in its first step.
-const PACK_MEMBERS: usize = 16;
+/// One for each bit of `slots`.
+const PACK_MEMBERS: usize = 32;
 /// Fewer than this, alike and submitted together, get a row each: packing them saves little, and they would share
 /// their locks.
 const WORTH_PACKING: usize = 32;
+/// More are spread over this many packs at least, so that several workers can claim them at once.
+const FEWEST_PACKS: usize = 8;
 /// Records grow as they run, so a new pack leaves room.
 const NEW_PACK_BYTES: usize = 5_000;
 /// With its other columns, a row of this size still fits a page.
@@ -74,55 +76,61 @@ pub(crate) fn repack<'a>(changes: &'a Changes, locks: &'a Locks, hints: &mut Hin
 impl<'a> Repacked<'a> {
     fn pack(&mut self, origin: Origin<'a>, standing: Standing, mut members: Vec<Member<&[u8]>>) {
         members.sort_unstable_by_key(|member| member.id);
-        let most = if members.len() < WORTH_PACKING { 1 } else { PACK_MEMBERS };
-        for members in runs(&mut members, most, NEW_PACK_BYTES) {
+        let most = if members.len() < WORTH_PACKING { 1 } else { PACK_MEMBERS.min(members.len() / FEWEST_PACKS) };
+        for members in members.chunks_mut(most) {
             let family = Uuid::now_v7();
             for (bit, member) in members.iter_mut().enumerate() {
                 member.slot = 1 << bit;
                 self.new_ids.push((member.id, family, member.slot));
             }
-            self.rows.push(PackRow::new(family, None, origin, standing, members));
+            self.put(members, NEW_PACK_BYTES, None, &|part, members| {
+                PackRow::new(family, part, origin, standing, members)
+            });
         }
     }
 
     fn split(&mut self, pack: &'a Pack, fates: &[Fate<'_>]) {
-        // Those who stay come first and keep the row, so that whoever waits for its lock still finds them in it.
-        let mut groups = vec![(pack.standing, Vec::new())];
-        for (member, fate) in pack.members.iter().zip(fates) {
-            let (standing, record) = match fate {
-                Fate::Untouched => (pack.standing, &member.record[..]),
-                Fate::Written(write) => (Standing::of(&write.placement), &write.record[..]),
-                Fate::Removed => continue,
-            };
-            let member = Member { id: member.id, slot: member.slot, record };
-            match groups.iter_mut().find(|(shared, _)| *shared == standing) {
-                Some((_, members)) => members.push(member),
-                None => groups.push((standing, vec![member])),
+        // The untouched come first and keep the row, so that whoever waits for its lock still finds them in it. The
+        // others leave even if they stand as before: a handler that writes steps must not queue behind its neighbours.
+        let (mut untouched, mut groups) = (Vec::new(), Vec::<(Standing, Vec<_>)>::new());
+        for (&Member { id, slot, ref record }, fate) in pack.members.iter().zip(fates) {
+            match fate {
+                Fate::Untouched => untouched.push(Member { id, slot, record: &record[..] }),
+                Fate::Written(write) => {
+                    let (standing, member) =
+                        (Standing::of(&write.placement), Member { id, slot, record: &write.record[..] });
+                    match groups.iter_mut().find(|(shared, _)| *shared == standing) {
+                        Some((_, members)) => members.push(member),
+                        None => groups.push((standing, vec![member])),
+                    }
+                }
+                Fate::Removed => {}
             }
         }
         let mut part = Some(pack.key.part);
-        for (standing, mut members) in groups {
-            for members in runs(&mut members, PACK_MEMBERS, PACK_BYTES) {
-                self.rows.push(PackRow::new(pack.key.family, part.take(), pack.origin(), standing, members));
-            }
+        let stayers = (!untouched.is_empty()).then_some((pack.standing, untouched));
+        for (standing, members) in stayers.into_iter().chain(groups) {
+            self.put(&members, PACK_BYTES, part.take(), &|part, members| {
+                PackRow::new(pack.key.family, part, pack.origin(), standing, members)
+            });
         }
         self.emptied.extend(part.map(|_| pack.key));
     }
-}
 
-/// Cuts members into runs of at most `most`, and at most `bytes` unless one alone is larger.
-fn runs<'m, 'r>(
-    mut members: &'m mut [Member<&'r [u8]>],
-    most: usize,
-    bytes: usize,
-) -> impl Iterator<Item = &'m mut [Member<&'r [u8]>]> {
-    std::iter::from_fn(move || {
-        let mut total = 0;
-        let fitting = members.iter().take(most).take_while(|member| {
-            total += member.record.len();
-            total <= bytes
-        });
-        let length = fitting.count().max(1);
-        members.split_off_mut(..length)
-    })
+    /// Adds one row of `members`, or halves them until each row is within `bytes` or has one member.
+    fn put(
+        &mut self,
+        members: &[Member<&[u8]>],
+        bytes: usize,
+        part: Option<i32>,
+        row_of: &dyn Fn(Option<i32>, &[Member<&[u8]>]) -> PackRow<'a>,
+    ) {
+        let row = row_of(part, members);
+        if row.records.len() <= bytes || members.len() == 1 {
+            return self.rows.push(row);
+        }
+        let (first, second) = members.split_at(members.len() / 2);
+        self.put(first, bytes, part, row_of);
+        self.put(second, bytes, None, row_of);
+    }
 }

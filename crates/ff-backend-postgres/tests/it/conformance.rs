@@ -18,15 +18,20 @@ impl Harness for Namespace {
             format!("(family, true) = (SELECT family, slots & slot <> 0 FROM {ns}.execution_ids WHERE id = '{id}')");
         let find = AssertSqlSafe(format!("SELECT ids, records FROM {ns}.packs WHERE {row}"));
         let pack = connection.fetch_one(sqlx::raw_sql(find)).await.unwrap();
-        let (ids, records): (Vec<u8>, Vec<u8>) = (pack.get(0), pack.get(1));
+        let (ids, stored): (Vec<u8>, Vec<u8>) = (pack.get(0), pack.get(1));
+        let (&compressed, rest) = stored.split_first().unwrap();
+        let mut records =
+            if compressed == 1 { lz4_flex::block::decompress_size_prepended(rest).unwrap() } else { rest.into() };
         let next = |at: usize| at + 4 + u32::from_be_bytes(*records[at..].first_chunk().unwrap()) as usize;
         let start = ids.chunks(16).take_while(|member| member != id.as_bytes()).fold(0, |at, _| next(at));
-        let garbage = format!("overlay(records PLACING '\\xc1c1c1c1' FROM {})", start + 5);
-        self.sql(&format!("UPDATE ns.packs SET records = {garbage} WHERE {row}")).await;
+        records[start + 4..][..4].fill(0xc1);
+        let update = AssertSqlSafe(format!("UPDATE {ns}.packs SET records = $1 WHERE {row}"));
+        connection.execute(sqlx::query(update).bind([&[0], &records[..]].concat())).await.unwrap();
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {
-        let tables = ["packs", "execution_ids", "records", "counts", "changes", "queue_floors", "timer_floors", "events"];
+        let tables =
+            ["packs", "execution_ids", "records", "counts", "changes", "queue_floors", "timer_floors", "events"];
         let counts = tables.map(|table| format!("SELECT count(*) FROM ns.{table}")).join(";");
         let rows = self.sql(&format!("SELECT ns.settle(); {counts}")).await;
         assert_eq!(rows.len(), tables.len());

@@ -56,7 +56,11 @@ impl Namespace {
     }
 
     pub async fn remove(&self) {
-        self.sql(&format!("DROP SCHEMA IF EXISTS {} CASCADE", self.name)).await;
+        let drop = || sqlx::raw_sql(AssertSqlSafe(format!("DROP SCHEMA IF EXISTS {} CASCADE", self.name)));
+        while let Err(error) = self.raw().await.execute(drop()).await {
+            // It can meet upkeep that a backend still has under way.
+            assert!(error.to_string().contains("deadlock"), "{error}");
+        }
     }
 }
 

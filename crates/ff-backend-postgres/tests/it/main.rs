@@ -7,4 +7,5 @@ mod floors;
 mod full_only;
 mod migrations;
 mod outages;
+mod packs;
 mod transactions;

@@ -32,5 +32,7 @@ pub async fn remove(url: &str) {
         return;
     }
     let mut connection = PgConnection::connect(url.expose().as_str()).await.unwrap();
-    sqlx::raw_sql(AssertSqlSafe(format!("DROP SCHEMA {namespace} CASCADE"))).execute(&mut connection).await.unwrap();
+    let drop = || sqlx::raw_sql(AssertSqlSafe(format!("DROP SCHEMA {namespace} CASCADE")));
+    // It can deadlock with upkeep that the server is still finishing.
+    ff_conformance::checks::eventually("it is dropped", async || drop().execute(&mut connection).await.is_ok()).await;
 }
