@@ -86,14 +86,15 @@ fn a_timeout_or_a_lost_lease_ends_the_group(ff: Ff) {
     ff.ok(["cancel", &id]);
     successor.ends();
 
-    let id = ff.ok(["submit", "slow", "--timeout", "1s", "--max-attempts", "1"]);
-    ff.run(["wait", &id]).exits(1, "ended as failed");
-    assert_eq!(ff.json(["show", &id])["error"]["class"], "timeout");
-    // A loaded machine may not even have started the program by then.
+    // On a loaded machine the time may be up before the program has started.
+    eventually("a program that times out", || {
+        let id = ff.ok(["submit", "slow", "--timeout", "500ms", "--max-attempts", "1"]);
+        ff.run(["wait", &id]).exits(1, "ended as failed");
+        assert_eq!(ff.json(["show", &id])["error"]["class"], "timeout");
+        ff.path("pid.0").exists()
+    });
+    Grandchild::of(&ff, 0).ends();
     worker.says("slow  attempt 0 stopped");
-    if ff.path("pid.0").exists() {
-        Grandchild::of(&ff, 0).ends();
-    }
 }
 
 #[test]

@@ -89,12 +89,15 @@ impl Work {
         let signals = async {
             first_signal.await;
             let second_signal = shutdown_signal();
-            context.out.remark(format_args!("stopping: running programs have {grace}; signal again to end them now"));
             let _ = shut_down.send(());
+            // The worker is polled first, so it has stopped claiming by the time that this is said.
+            tokio::task::yield_now().await;
+            context.out.remark(format_args!("stopping: running programs have {grace}; signal again to end them now"));
             second_signal.await;
         };
         context.out.remark(format_args!("taking work from {}", text::list(&self.lanes)));
         let ended = tokio::select! {
+            biased;
             ended = worker.stop_when_idle(self.until_idle).run_until(told) => ended,
             // Dropping the worker hands its work back at once.
             () = signals => Ok(()),
