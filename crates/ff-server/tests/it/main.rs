@@ -12,6 +12,7 @@ mod openapi;
 mod process;
 mod routes;
 mod support;
+mod sync;
 #[cfg(feature = "otlp")]
 mod traces;
 mod workers;

@@ -169,6 +169,9 @@ async fn it_serves_tls_to_clients_that_trust_its_certificate() {
     assert!(Client::connect(&server.url.replace("https", "http")).await.is_err());
     let client = Client::connect(&format!("{}?ca_file={}", server.url, store.dir().join("tls.pem").display())).await;
     client.unwrap().submit(Submit::new("a")).await.unwrap();
+    let outbox = ff_sync::Outbox::in_memory().await.unwrap();
+    outbox.submit(Submit::new("b")).await.unwrap();
+    crate::sync::catch_up(&outbox, &format!("{}?ca_file={}", server.url, store.dir().join("tls.pem").display())).await;
 
     let swapped = refusal(Binary::command(&store).args(["--tls-cert", "tls.key", "--tls-key", "tls.pem"]));
     assert!(swapped.contains("tls.key holds no PEM certificate"), "{swapped}");

@@ -6,6 +6,8 @@ mod golden;
 #[cfg(feature = "client")]
 mod outbox;
 mod samples;
+#[cfg(feature = "client")]
+mod scripted;
 
 use proptest::test_runner::{Config, RngSeed};
 
