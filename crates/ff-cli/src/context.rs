@@ -3,7 +3,7 @@
 use std::{path::Path, time::Duration};
 
 use anyhow::Result;
-use ff_core::EngineBackend;
+use ff_core::{EngineBackend, Timestamp};
 use ff_sdk::Client;
 use tokio::sync::OnceCell;
 
@@ -18,15 +18,25 @@ pub struct Context {
     pub url: String,
     pub out: Output,
     client: OnceCell<Client>,
+    offline: bool,
 }
 
 impl Context {
     pub fn new(url: String, out: Output) -> Self {
-        Self { url, out, client: OnceCell::new() }
+        Self { url, out, client: OnceCell::new(), offline: false }
+    }
+
+    /// For a command that must work without the store, and so goes by this machine's clock.
+    pub fn offline(&self) -> Self {
+        Self { offline: true, ..Self::new(self.url.clone(), self.out.clone()) }
+    }
+
+    pub async fn now(&self) -> Result<Timestamp> {
+        Ok(if self.offline { Timestamp::host_now() } else { self.store().await?.now().await? })
     }
 
     pub async fn client(&self) -> Result<&Client> {
-        self.client.get_or_try_init(|| self.connect()).await
+        self.client.get_or_try_init(|| Box::pin(self.connect())).await
     }
 
     pub async fn store(&self) -> Result<&dyn EngineBackend> {

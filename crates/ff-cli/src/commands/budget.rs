@@ -74,7 +74,7 @@ struct Limits {
     when_spent: WhenSpent,
 }
 
-fn amount(text: &str) -> Result<Amount, &'static str> {
+pub fn amount(text: &str) -> Result<Amount, &'static str> {
     let read = |(name, number): (&str, &str)| Some((name.to_owned(), number.replace('_', "").parse().ok()?));
     text.rsplit_once(['=', ':']).and_then(read).ok_or("expected a dimension and a whole number, such as tokens=1000")
 }

@@ -17,6 +17,7 @@ mod show;
 mod signal;
 mod store;
 mod submit;
+mod sync;
 mod wait;
 #[cfg(unix)]
 pub mod work;
@@ -69,6 +70,8 @@ commands! {
     Budget(budget::Budgets),
     Schedule(schedule::Schedules),
     Events(events::Events),
+    Watch(sync::Watch),
+    Sync(sync::Syncing),
     Ping(store::Ping),
     Migrate(store::Migrate),
     Retention(store::Retention),

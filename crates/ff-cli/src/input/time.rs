@@ -75,7 +75,7 @@ async fn resolve(
     Ok(match moment {
         None => None,
         Some(Moment::At(time)) => Some(time),
-        Some(Moment::Away(Millis(ms))) => Some(shift(context.store().await?.now().await?, ms)),
+        Some(Moment::Away(Millis(ms))) => Some(shift(context.now().await?, ms)),
     })
 }
 

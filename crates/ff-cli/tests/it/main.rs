@@ -9,5 +9,6 @@ mod files;
 mod flows;
 mod moving;
 mod server;
+mod sync;
 mod terminal;
 mod work;

@@ -21,7 +21,7 @@ use crate::{
 const BATCH_LEN: usize = 2_000;
 const BATCH_BYTES: usize = 4 << 20;
 
-type Lines = Vec<Numbered<NewExecution>>;
+pub type Lines = Vec<Numbered<NewExecution>>;
 
 /// A file of executions. Those that name no lane go to `lane`.
 pub fn read_executions(file: &Source, lane: &str) -> Result<Lines> {

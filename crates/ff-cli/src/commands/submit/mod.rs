@@ -56,20 +56,44 @@ pub struct Submit {
 
 impl Submit {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let Self { kind, payload, file, each, lane, wait, template, occasion } = self;
+        let wait = self.wait;
+        match self.read(context).await? {
+            Given::One(execution) => submit_one(context, *execution, wait).await,
+            Given::Many(file, lines) => many::submit(context, &file, lines, wait).await,
+        }
+    }
+
+    /// What it would submit, for an outbox.
+    pub async fn read_offline(self, context: &Context) -> Result<Vec<NewExecution>> {
+        if self.wait {
+            return Err(Exit::BadInput.because("an outbox cannot --wait; use `ff wait` after `ff sync run`"));
+        }
+        Ok(match self.read(&context.offline()).await? {
+            Given::One(execution) => vec![*execution],
+            Given::Many(_, lines) => lines.into_iter().map(|(_, execution)| execution).collect(),
+        })
+    }
+
+    async fn read(self, context: &Context) -> Result<Given> {
+        let Self { kind, payload, file, each, lane, template, occasion, .. } = self;
         if let Some(file) = file {
-            return many::submit(context, &file, many::read_executions(&file, &lane)?, wait).await;
+            return many::read_executions(&file, &lane).map(|lines| Given::Many(file, lines));
         }
         let execution = template.apply(NewExecution::new(plausible(kind.unwrap_or_default())?).lane(lane))?;
         let execution = occasion.apply(execution, context).await?;
         execution.validate()?;
         match each {
             Some(file) => {
-                many::submit(context, &file, many::read_payloads(&file, &execution, payload.is_raw())?, wait).await
+                many::read_payloads(&file, &execution, payload.is_raw()).map(|lines| Given::Many(file, lines))
             }
-            None => submit_one(context, execution.payload(payload.read()?), wait).await,
+            None => Ok(Given::One(Box::new(execution.payload(payload.read()?)))),
         }
     }
+}
+
+enum Given {
+    One(Box<NewExecution>),
+    Many(Source, many::Lines),
 }
 
 /// Refuses a payload or a file in the kind's place, which would make an execution that no worker takes.
