@@ -9,6 +9,7 @@ mod method;
 mod ours;
 mod report;
 mod store;
+mod sync;
 mod trial;
 mod workloads;
 

@@ -49,6 +49,7 @@ static WORKLOADS: &[Workload] = &[
     workload("features", "quota", &[], quota),
     workload("features", "idle", &[], |trial| trial.step("idle", trial.scaled(10_000))),
     workload("all", "http", &[], http::measure),
+    workload("all", "sync", &[], crate::sync::measure),
     workload("all", "dashboard", &[], dashboard::measure),
     workload("growth", "flow-scaling", &[], flow_scaling),
     workload("growth", "suspended", &[], suspended),

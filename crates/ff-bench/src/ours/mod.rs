@@ -5,6 +5,7 @@ mod crowd;
 mod durable;
 mod flows;
 mod idle;
+mod outbox;
 
 use std::time::Duration;
 
@@ -40,6 +41,7 @@ pub async fn main() -> Result<()> {
         "drain-both-ends" => backlogs::drain_both_ends(&ours, count).await,
         "submit-crowd" => crowd::submit(&ours, payload, count).await,
         "run-crowd" => crowd::run(&ours).await,
+        "upload-outbox" => outbox::upload(&ours, &request.url, payload, count).await,
         "idle" => idle::cost(&request.url, Duration::from_millis(count as u64)).await,
         _ => method::run(ours, &request).await,
     };
