@@ -7,6 +7,8 @@ use ff_sdk::IMPORT_MARKER;
 use crate::{Error, Result, store::Store};
 
 const UNFINISHED: Option<Bytes> = Some(Bytes::from_static(b"unfinished"));
+/// Where `ff-server` names the event log. Events are not carried, so no sync view may resume by the source's name.
+const SYNC_LOG_NAME: &str = "sync/log";
 
 pub(crate) struct Target(Store);
 
@@ -32,6 +34,8 @@ impl Target {
     }
 
     pub async fn finish(self) -> Result<()> {
+        let source_log = self.0.backend.read_checkpoint(SYNC_LOG_NAME).await?;
+        self.0.backend.swap_checkpoint(SYNC_LOG_NAME, source_log, None).await?;
         self.0.backend.swap_checkpoint(IMPORT_MARKER, UNFINISHED, None).await?;
         self.0.close().await
     }

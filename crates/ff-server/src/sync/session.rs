@@ -33,7 +33,7 @@ struct Session<'a> {
 
 pub(super) async fn serve(app: &Arc<App>, socket: &mut Socket) -> Result<Infallible, End> {
     let (hello, caller, ledger) = handshake::greet(app, socket).await?;
-    let shapes = Shapes::new(hello.vector_clock);
+    let shapes = Shapes::new(&caller, hello.vector_clock).await?;
     let mut session = Session { socket, caller, lite_id: hello.lite_id, ledger, pushes: VecDeque::new(), shapes };
     for id in hello.subscribed_shapes {
         let refusal = session.shapes.subscribe_by_text(&session.caller, id)?;

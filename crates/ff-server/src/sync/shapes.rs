@@ -37,6 +37,7 @@ pub(super) struct Shapes {
     clocks: BTreeMap<String, Clock>,
     /// A snapshot is numbered above all else in the session, so that a client can tell it from what it replaces.
     highest_lsn: u64,
+    log_name: Bytes,
 }
 
 struct View {
@@ -52,9 +53,11 @@ struct View {
 
 /// Each method returns what to tell the client, if anything. An error ends the session.
 impl Shapes {
-    pub(super) fn new(clocks: BTreeMap<String, Clock>) -> Self {
+    pub(super) async fn new(caller: &Caller, clocks: BTreeMap<String, Clock>) -> Result<Self> {
+        let log_name = clock::log_name(&**caller.store()).await?;
         let highest_lsn = clocks.values().filter_map(clock::lsn).max().unwrap_or(0);
-        Self { pace: Pace::default(), views: HashMap::new(), updates: StreamMap::new(), clocks, highest_lsn }
+        let (pace, views, updates) = Default::default();
+        Ok(Self { pace, views, updates, clocks, highest_lsn, log_name })
     }
 
     /// Subscribes to a shape whose id is its text form.
@@ -73,7 +76,7 @@ impl Shapes {
             return Ok(Some(refusal(&id, &error)));
         }
         tracing::debug!(shape = ?id, description = ?shape.description, "a view began");
-        let (_place, fingerprint) = (caller.app.open_stream()?, clock::fingerprint(&shape, caller));
+        let (_place, fingerprint) = (caller.app.open_stream()?, clock::fingerprint(&self.log_name, &shape, caller));
         let (lsn, resume) = self.clocks.remove(&id).and_then(|clock| clock::read(&clock, fingerprint)).unzip();
         let ((updates, receiver), questions) = (mpsc::channel(QUEUED_UPDATES), watch::Sender::new(0));
         let follower =
