@@ -44,8 +44,9 @@ const stateOf = ({ counts }) => URGENCY.find((state) => counts[state]) ?? "waiti
 export function drawGraph({ nodes, edges }, { chosen, choose, fit }) {
   const { width, height, nodes: corners, paths } = layOut(nodes.length, edges);
   const box = (/** @type {GraphNode} */ node, /** @type {number} */ index) => {
-    const [state, size, [{ id, reason }]] = [stateOf(node), sizeOf(node), node.examples];
-    const title = h("span", { class: "label" }, icon(state), h("bdi", {}, node.label));
+    const [state, size, [{ id, kind, reason }]] = [stateOf(node), sizeOf(node), node.examples];
+    const ambiguous = size > 1 && nodes.some((other) => other !== node && other.label === node.label);
+    const title = h("span", { class: "label" }, icon(state), h("bdi", {}, node.label, ambiguous && ` (${kind})`));
     const shared = { title: node.label, "data-key": keyOf(node) };
     const note =
       size > 1

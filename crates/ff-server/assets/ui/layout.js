@@ -84,7 +84,16 @@ export function layOut(count, edges) {
 
   const half = Math.max(0, ...columns.map(([top]) => top.height / 2 - top.y)) + MARGIN;
   const left = (/** @type {Place} */ place) => MARGIN + place.column * (NODE.width + GAP.x);
+  // An edge that closes a cycle goes back underneath.
+  const loop = (/** @type {Place} */ from, /** @type {Place} */ to) => {
+    const [[x, y], [toX, toY]] = [from, to].map((end) => [
+      left(end) + NODE.width / 2,
+      half + end.y + NODE.height / 2 + 4,
+    ]);
+    return `M${x} ${y}C${x} ${y + MARGIN} ${toX} ${toY + MARGIN} ${toX} ${toY}m-4 6l4 -6l4 6`;
+  };
   const curve = (/** @type {Place[]} */ [first, ...rest]) => {
+    if (rest[0].column < first.column) return loop(first, rest[0]);
     let [x, y] = [left(first) + NODE.width, half + first.y];
     let d = `M${x} ${y}`;
     for (const place of rest) {
