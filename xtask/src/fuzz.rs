@@ -49,7 +49,14 @@ pub fn fuzz(args: &[String]) -> Result<()> {
         run(Command::new(build.join(&host).join("debug").join(name))
             .current_dir(&home)
             .args([format!("-max_total_time={seconds}"), format!("-artifact_prefix={artifacts}")])
-            .args(["-timeout=60", "-rss_limit_mb=1024", "-verbosity=0", "-print_final_stats=1", &corpus]))?;
+            .args([
+                "-timeout=60",
+                "-rss_limit_mb=1024",
+                "-verbosity=0",
+                "-print_funcs=0",
+                "-print_final_stats=1",
+                &corpus,
+            ]))?;
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use ff_core::{Attempt, BudgetStatus, Event, Execution, ExecutionId, Flow, Lane, QuotaStatus, State, Timestamp};
 use serde::{Deserialize, Serialize};
 
-/// The length of every lease in a run.
+/// The length of every lease in a recorded run.
 pub const LEASE_MS: u64 = 1_000;
 /// The budget dimension that work spends, one unit an execution.
 pub const DIMENSION: &str = "calls";

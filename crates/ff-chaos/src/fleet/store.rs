@@ -34,9 +34,11 @@ impl Store {
             StoreKind::Sqlite => None,
             // A clean shutdown waits for a paused process that is halfway through connecting, by default for a minute.
             StoreKind::Postgres => Some(Server::postgres(Options::new().setting("authentication_timeout", 3))?),
-            // Under `everysec`, Valkey may acknowledge a write that it has not yet handed to the kernel.
             StoreKind::Valkey | StoreKind::ValkeyPartitioned => {
-                Some(Server::valkey(Options::new().setting("appendfsync", "always"))?)
+                // Under `everysec`, Valkey may acknowledge a write that it has not yet handed to the kernel.
+                let options = Options::new().setting("appendfsync", "always");
+                // Early rewrites keep restarts short, and put crashes in the middle of some.
+                Some(Server::valkey(options.setting("auto-aof-rewrite-min-size", "2mb"))?)
             }
         };
         let url = match &server {

@@ -7,12 +7,12 @@ use ff_sdk::prelude::*;
 
 use super::{LANES, METER, TOKEN_CHANNEL, pause};
 
-pub(super) fn worker(client: Client, recorder: Recorder) -> Worker {
+pub(super) fn worker(client: Client, recorder: Recorder, lease_ms: u64) -> Worker {
     Worker::new(client)
         .lanes(LANES)
         .concurrency(8)
         .prefetch(2)
-        .lease(Duration::from_millis(LEASE_MS))
+        .lease(Duration::from_millis(lease_ms))
         .grace(Duration::from_millis(200))
         .handle("sum", sum)
         .handle("slow", slow)

@@ -8,7 +8,7 @@ mod reckless;
 use std::{io, path::Path, time::Duration};
 
 use anyhow::Result;
-use ff_chaos::history::Recorder;
+use ff_chaos::history::{LEASE_MS, Recorder};
 use ff_core::EngineError;
 use ff_sdk::Client;
 
@@ -33,9 +33,11 @@ pub async fn work(url: &str, history: Option<&Path>) -> Result<()> {
         std::process::exit(1)
     });
     let (recorder, client) = (history.map(Recorder::open).transpose()?.unwrap_or_default(), connect(url).await?);
+    // Without faults, leases need not be so short that a busy machine makes them run out.
+    let lease_ms = if history.is_some() { LEASE_MS } else { 3 * LEASE_MS };
     tokio::select! {
-        ended = handlers::worker(client.clone(), recorder.clone()).run() => Ok(ended?),
-        error = reckless::run(client, recorder) => Err(error.into()),
+        ended = handlers::worker(client.clone(), recorder.clone(), lease_ms).run() => Ok(ended?),
+        error = reckless::run(client, recorder, lease_ms) => Err(error.into()),
     }
 }
 

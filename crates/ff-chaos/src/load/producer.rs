@@ -1,4 +1,4 @@
-//! Starts jobs at a fixed rate, whatever becomes of the earlier ones.
+//! Starts jobs at a fixed rate.
 
 use std::time::Duration;
 
@@ -21,6 +21,8 @@ use crate::fleet::Fleet;
 
 const SCHEDULE: &str = "often";
 const TICK_MS: u64 = 500;
+/// No job begins while this many seconds' worth have callers waiting, whose retries would swamp a store that is slow.
+const WAITING_SECONDS: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mix {
@@ -49,6 +51,12 @@ impl Producer {
                     _ = &mut stopped => break,
                     _ = beat.tick() => {}
                 }
+                while let Some(ended) = jobs.try_join_next() {
+                    failures += u64::from(ended?);
+                }
+                if jobs.len() >= WAITING_SECONDS * jobs_per_second as usize {
+                    continue;
+                }
                 // Shuffled rounds of every kind keep the load even.
                 if kinds.is_empty() {
                     kinds.extend(0..Job::KINDS);
@@ -56,9 +64,6 @@ impl Producer {
                 }
                 let job = Job { number, mix, doors: doors.clone(), recorder: recorder.clone() };
                 jobs.spawn(went_wrong(job, kinds.pop().unwrap_or_default()));
-                while let Some(ended) = jobs.try_join_next() {
-                    failures += u64::from(ended?);
-                }
             }
             end_schedule(&client, &recorder, first_tick).await?;
             Ok(failures + jobs.join_all().await.into_iter().map(u64::from).sum::<u64>())

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use ff_chaos::history::{Answer, DIMENSION, FencedWrite, LEASE_MS, Mark, MarkedFrame, Record, Recorder, now_us};
+use ff_chaos::history::{Answer, DIMENSION, FencedWrite, Mark, MarkedFrame, Record, Recorder, now_us};
 use ff_core::{
     Bytes, ClaimRequest, Claimed, EngineError, Failure, FrameBatch, NewFrame, Progress, Reservation, ReserveOutcome,
     Result, Usage,
@@ -18,13 +18,13 @@ use super::{RECKLESS_LANE, insist, pause};
 const AT_ONCE: usize = 4;
 
 /// Runs until the store gives an answer that it never should.
-pub(super) async fn run(client: Client, recorder: Recorder) -> EngineError {
-    let request = ClaimRequest::new(RECKLESS_LANE, format!("reckless-{}", std::process::id())).lease_ms(LEASE_MS);
+pub(super) async fn run(client: Client, recorder: Recorder, lease_ms: u64) -> EngineError {
+    let request = ClaimRequest::new(RECKLESS_LANE, format!("reckless-{}", std::process::id())).lease_ms(lease_ms);
     let claim = |()| insist(|| client.backend().claim(&request, Duration::from_secs(5)));
     let work = |claimed: Option<Claimed>| async {
         let Some(claimed) = claimed else { return Ok(()) };
         let mark = Mark { attempt: claimed.attempt, run: claimed.handle.fence()?.lease_epoch };
-        Run { client: &client, recorder: &recorder, claimed, mark }.work().await
+        Run { client: &client, recorder: &recorder, claimed, mark }.work(lease_ms).await
     };
     let ended = stream::repeat(()).then(claim).try_for_each_concurrent(AT_ONCE, work).await;
     ended.expect_err("the claims never end")
@@ -38,11 +38,11 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
-    async fn work(&self) -> Result<()> {
+    async fn work(&self, lease_ms: u64) -> Result<()> {
         let (store, handle, id, mark) = (self.client.backend(), &self.claimed.handle, self.claimed.id, self.mark);
         let reserved = self.reserve().await?;
         // Some first attempts outstay their lease, and wake while or after another holds the execution.
-        pause(if mark.attempt == 0 && fastrand::u8(..3) == 0 { fastrand::u64(LEASE_MS..2 * LEASE_MS) } else { 40 })
+        pause(if mark.attempt == 0 && fastrand::u8(..3) == 0 { fastrand::u64(lease_ms..lease_ms + 1_000) } else { 40 })
             .await;
 
         if let Some(budget) = self.claimed.budget.clone().filter(|_| reserved) {

@@ -83,6 +83,8 @@ fn soak(flags: &Flags, store: StoreKind) -> Result<bool> {
         while started.elapsed() < flags.duration * sample / SAMPLES {
             fleet.tend()?;
         }
+        let asker = client.clone();
+        let unfinished = fleet.finish(async move { audit::unfinished(&asker).await })?.context("the server hung")??;
         let (since, before) = std::mem::replace(&mut last, (Instant::now(), ended.load(Ordering::SeqCst)));
         let figures = [
             gauges::memory_of(&fleet, Role::Worker)?,
@@ -90,7 +92,7 @@ fn soak(flags: &Flags, store: StoreKind) -> Result<bool> {
             gauges::private_memory(std::process::id()).context("cannot read this process's memory")?,
             gauges::storage(&fleet, dir.path())?,
             (last.1 - before) as f64 / (last.0 - since).as_secs_f64(),
-            fleet.runtime.block_on(audit::unfinished(&client))? as f64,
+            unfinished as f64,
         ];
         let columns = figures.map(|figure| format!("{figure:>12.2}")).concat();
         println!("{:<18} {:>7}{columns}", store.to_string(), started.elapsed().as_secs());
