@@ -82,7 +82,8 @@ function title(detail) {
 function details(detail) {
   const { kind, flow_id, parent_id, retry, quota, budget, lease, progress } = detail;
   const backoff = `after ${duration(retry.initial_ms)} to ${duration(Math.max(retry.initial_ms, retry.max_ms))}`;
-  const moment = (/** @type {string | null} */ at) => at && [time(at), h("small", {}, localTime(at))];
+  const moment = (/** @type {string | null} */ at) =>
+    at && [time(at), h("small", {}, localTime(at, { dateStyle: "medium", timeStyle: "medium" }))];
   const text = (/** @type {string | null} */ value) => value && named(value);
   return facts([
     ["Lane", laneLink(detail.lane)],

@@ -76,6 +76,6 @@ export function drawGraph({ nodes, edges }, { chosen, choose, fit }) {
     svg("path", { d: paths[index], class: `edge ${stateOf(nodes[from])}${spawned ? " spawned" : ""}` }),
   );
   // Unless it must fit, a wide graph shrinks only as far as it stays readable, and then scrolls.
-  const style = `max-width: ${width}px; min-width: ${fit ? 0 : Math.round(width * 0.75)}px`;
+  const style = `max-width: ${width}px; ${fit ? "max-height: 70vh" : `min-width: ${Math.round(width * 0.75)}px`}`;
   return h("div", { class: "graph" }, svg("svg", { viewBox: `0 0 ${width} ${height}`, style }, arrows, nodes.map(box)));
 }

@@ -11,7 +11,7 @@ use super::{answer, preview::beginning};
 use crate::web::{Call, Reply};
 
 /// A flow of up to this many is drawn member by member.
-const UNGROUPED: usize = 40;
+const UNGROUPED: usize = 12;
 const NODES: usize = 60;
 /// Up to this many similar members keep a node each.
 const FEW: usize = 3;
