@@ -1,6 +1,6 @@
 //! The server itself, and settings of the whole store.
 
-use std::{sync::LazyLock, time::Duration};
+use std::{sync::OnceLock, time::Duration};
 
 use axum::{
     http::header,
@@ -11,6 +11,7 @@ use ff_core::{Bytes, EngineError, Maintained, Retention, Rotated, Seeded, Signin
 use serde_json::json;
 
 use crate::{
+    Authentication,
     app::ROUTES,
     web::{Access, Body, Call, Json, Operation, Output, Query, Raw, Reply, Routes},
 };
@@ -79,9 +80,11 @@ async fn read_metrics(call: Call, _: Raw) -> Reply<MetricsText> {
     Ok(MetricsText { text: call.app.metrics.scrape(&call.app, as_open_metrics).await, as_open_metrics })
 }
 
-async fn read_openapi(_: Call) -> Reply<Response> {
-    static DOCUMENT: LazyLock<Bytes> = LazyLock::new(|| ROUTES.openapi().to_string().into());
-    Ok(([(header::CONTENT_TYPE, "application/json")], DOCUMENT.clone()).into_response())
+async fn read_openapi(call: Call) -> Reply<Response> {
+    static DOCUMENTS: [OnceLock<Bytes>; 2] = [const { OnceLock::new() }; 2];
+    let wants_tokens = matches!(call.app.config.authentication, Authentication::Bearer(_));
+    let document = DOCUMENTS[usize::from(wants_tokens)].get_or_init(|| ROUTES.openapi(wants_tokens).to_string().into());
+    Ok(([(header::CONTENT_TYPE, "application/json")], document.clone()).into_response())
 }
 
 async fn describe_server(call: Call, (): ()) -> Reply<Json<wire::ServerInfo>> {

@@ -8,7 +8,7 @@ use utoipa::{
 };
 
 use super::{
-    routes::{Documentation, Route},
+    routes::{Access, Documentation, Route},
     schemas::{SCHEMAS, amend, close_requests, name_maps, without_null},
 };
 
@@ -104,16 +104,18 @@ impl Operation<'_> {
     }
 }
 
-pub(super) fn document<'a>(routes: impl Iterator<Item = &'a Route>) -> Value {
+pub(super) fn document<'a>(routes: impl Iterator<Item = &'a Route>, wants_tokens: bool) -> Value {
     let (mut paths, mut schemas) = (json!({}), Map::new());
     for route in routes {
         if let Some(documentation) = &route.documentation {
-            paths[route.path][route.method.to_lowercase()] = entry(route, documentation, &mut schemas);
+            let mut entry = entry(route, documentation, &mut schemas);
+            entry["security"] = security(if wants_tokens { route.access } else { Access::PUBLIC });
+            paths[route.path][route.method.to_lowercase()] = entry;
         }
     }
     schemas.insert("Problem".to_owned(), json!(<Problem as utoipa::PartialSchema>::schema()));
     name_maps(&mut schemas);
-    schemas.values_mut().for_each(amend);
+    schemas.values_mut().chain([&mut paths]).for_each(amend);
     close_requests(&paths, &mut schemas);
     let problem = json!({ "application/problem+json": { "schema": { "$ref": format!("{SCHEMAS}Problem") } } });
     let response = |(status, text)| (format!("Problem{status}"), json!({ "description": text, "content": problem }));
@@ -143,15 +145,18 @@ fn entry(route: &Route, documentation: &Documentation, schemas: &mut Map<String,
     for (status, _) in PROBLEMS {
         entry["responses"][status.to_string()] = json!({ "$ref": format!("#/components/responses/Problem{status}") });
     }
-    entry["security"] = match (route.access.needs_token, route.access.scopes) {
-        (false, _) => json!([]),
-        (true, []) => json!([{ "bearer": [] }]),
-        (true, scopes) => scopes.iter().map(|scope| json!({ "bearer": [scope] })).collect(),
-    };
     if route.access.unconfined {
         entry["description"] = "Not for tokens that are confined to lanes.".into();
     }
     entry
+}
+
+fn security(access: Access) -> Value {
+    match (access.needs_token, access.scopes) {
+        (false, _) => json!([]),
+        (true, []) => json!([{ "bearer": [] }]),
+        (true, scopes) => scopes.iter().map(|scope| json!({ "bearer": [scope] })).collect(),
+    }
 }
 
 fn path_parameter(name: &str) -> Value {

@@ -102,8 +102,8 @@ impl Routes {
         self.0.push(Arc::new(Route { method, path, access, handler, documentation }));
     }
 
-    pub(crate) fn openapi(&self) -> serde_json::Value {
-        openapi::document(self.0.iter().map(AsRef::as_ref))
+    pub(crate) fn openapi(&self, wants_tokens: bool) -> serde_json::Value {
+        openapi::document(self.0.iter().map(AsRef::as_ref), wants_tokens)
     }
 
     pub(crate) fn router(&self, app: &Arc<App>) -> Router {

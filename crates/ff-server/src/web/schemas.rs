@@ -39,6 +39,10 @@ fn retarget(schema: &mut Value, name: &str) {
 
 pub(super) fn amend(schema: &mut Value) {
     if let Some(fields) = schema.as_object_mut() {
+        // What is unsigned may not fit the signed format of its width.
+        if fields.get("format").is_some_and(|format| format == "int32") && fields.contains_key("minimum") {
+            fields["format"] = "int64".into();
+        }
         // `oneOf` would refuse null where the other choice takes it too.
         let choices = fields.get("oneOf").and_then(Value::as_array);
         if choices.is_some_and(|choices| choices.iter().any(|choice| choice["type"] == "null")) {

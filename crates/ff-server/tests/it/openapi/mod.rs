@@ -7,13 +7,13 @@ use std::{collections::BTreeSet, fs};
 use serde_json::{Value, json};
 
 use self::breaks::breaks;
-use crate::support::{TestServer, operations};
+use crate::support::{TestServer, operations, token};
 
 const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi.json");
 
 async fn served() -> Value {
-    let server = TestServer::open().await;
-    server.api().get("/openapi.json").await.ok()
+    let server = TestServer::authenticated().await;
+    server.api().bearer(&token(&[])).get("/openapi.json").await.ok()
 }
 
 /// One line for each path and schema, so that a release's changes can be read.
@@ -77,4 +77,5 @@ async fn every_reference_leads_somewhere_and_every_operation_has_its_own_id() {
     let operations = operations(&server.api()).await;
     let ids: BTreeSet<_> = operations.values().map(|operation| operation["operationId"].as_str().unwrap()).collect();
     assert_eq!(ids.len(), operations.len());
+    assert!(operations.values().all(|operation| operation["security"] == json!([])), "this server asks for no token");
 }
