@@ -5,19 +5,16 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
-static BODY: LazyLock<String> = LazyLock::new(|| match std::env::var("FF_LUA_FILE") {
-    Ok(path) => std::fs::read_to_string(path).unwrap(),
-    Err(_) => include_str!(concat!(env!("OUT_DIR"), "/library.lua")).into(),
-});
+const BODY: &str = include_str!(concat!(env!("OUT_DIR"), "/library.lua"));
 
 static NAME: LazyLock<String> = LazyLock::new(|| {
-    let version: String = Sha256::digest(&*BODY).iter().take(4).map(|byte| format!("{byte:02x}")).collect();
+    let version: String = Sha256::digest(BODY).iter().take(4).map(|byte| format!("{byte:02x}")).collect();
     format!("ff_{version}")
 });
 
 /// The text for `FUNCTION LOAD`.
 pub(crate) fn source() -> Bytes {
-    format!("#!lua name={0}\nlocal LIBRARY = '{0}'\n{1}", *NAME, *BODY).into()
+    format!("#!lua name={0}\nlocal LIBRARY = '{0}'\n{BODY}", *NAME).into()
 }
 
 /// The name under which the server knows `function`.
