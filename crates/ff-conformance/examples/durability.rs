@@ -56,7 +56,7 @@ const SETUPS: &[Setup] = &[
     Setup { store: Valkey, settings: &[("appendonly", "no"), ("save", "60 10000")], url_options: "", faults: [&[], &[Crash]] },
     Setup { store: Valkey, settings: &[("appendfsync", "no")], url_options: "", faults: [&[], &[Crash, PowerCut]] },
     Setup { store: Valkey, settings: &[("appendfsync", "everysec")], url_options: "", faults: [&[], &[Crash, PowerCut, Failover, FailoverAfterSplit]] },
-    Setup { store: Valkey, settings: &[("appendfsync", "everysec")], url_options: "wait_aof=true", faults: [&[Crash, PowerCut], &[]] },
+    Setup { store: Valkey, settings: &[("appendfsync", "always")], url_options: "wait_aof=true", faults: [&[Crash, PowerCut], &[]] },
     Setup { store: Valkey, settings: &[("appendfsync", "always")], url_options: "", faults: [&[Crash, PowerCut], &[FailoverAfterSplit]] },
     Setup { store: Valkey, settings: &[("appendfsync", "everysec")], url_options: "wait_replicas=1", faults: [&[Failover, FailoverAfterSplit], &[]] },
 ];

@@ -59,6 +59,15 @@ pub struct Audit {
     pub longest_pause: Duration,
 }
 
+/// How often the feed may report a completion.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reports {
+    /// The store shows only what it keeps.
+    Once,
+    /// A reader may see a completion that is never acknowledged, is lost, and happens again.
+    AtLeastOnce,
+}
+
 #[derive(Clone, Default)]
 struct Shared(Arc<Mutex<Ledger>>);
 
@@ -111,14 +120,15 @@ impl Traffic {
         std::mem::take(&mut *self.ledger.lock())
     }
 
-    /// Like [`finish`](Self::finish), and asserts that nothing was lost, that the feed has reported each completion
-    /// once, and that the quota has every slot back.
-    pub async fn finish_whole(mut self) -> Audit {
+    /// Like [`finish`](Self::finish), and asserts that nothing was lost, that the feed has reported each completion,
+    /// and that the quota has every slot back.
+    pub async fn finish_whole(mut self, reports: Reports) -> Audit {
         let audit = self.drain().await;
         assert_eq!(audit.lost, 0, "{audit}");
         let has_all = |ledger: &Ledger| ledger.submitted.iter().all(|(id, _)| ledger.announced.contains_key(id));
         self.until("the feed has every completion", has_all).await;
-        assert!(self.ledger.lock().announced.values().all(|times| *times == 1), "the feed repeats a completion");
+        let repeats = self.ledger.lock().announced.values().any(|times| *times > 1);
+        assert!(!repeats || reports == Reports::AtLeastOnce, "the feed repeats a completion");
         eventually("the quota is unused", async || {
             self.producer.get_quota_status(QUOTA).await.is_ok_and(|quota| quota.is_some_and(|quota| quota.active == 0))
         })

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::output_of;
+use crate::{output_of, wait_until};
 
 const BYTES: u64 = 1 << 30;
 
@@ -43,11 +43,10 @@ impl Disk {
         self.run("cp --sparse=always image left")
     }
 
-    /// Mounts what the cut left, in the same place. Every file on it must be closed.
+    /// Mounts what the cut left, in the same place, once every file on it is closed.
     pub fn restore_power(&self) -> io::Result<()> {
-        ["umount mounted", "mv left image", "mount -o loop image mounted"]
-            .into_iter()
-            .try_for_each(|line| self.run(line))
+        wait_until("every file is closed", || self.run("umount mounted").map(|()| true))?;
+        self.run("mv left image").and_then(|()| self.run("mount -o loop image mounted"))
     }
 
     fn run(&self, line: &str) -> io::Result<()> {

@@ -71,6 +71,22 @@ impl Confirm<'_> {
         [library::name_of("mark_log"), "1".into(), self.absent_key.clone()]
     }
 
+    /// Under `appendfsync everysec`, many releases answer `WAITAOF` before they sync, Valkey 9.1 among them.
+    pub async fn check_syncing(&self) -> Result<()> {
+        if !self.durability.aof {
+            return Ok(());
+        }
+        let reply = self.connection.send("CONFIG", &["GET".into(), "appendfsync".into()], self.timeout).await;
+        let reply = Reply::from(reply.map_err(|error| explain(self.server, &error))?);
+        match reply.read::<Vec<String>>()?.last().map_or("unknown", String::as_str) {
+            "always" => Ok(()),
+            other => Err(EngineError::configuration(format!(
+                "valkey at {} has appendfsync {other}, under which wait_aof cannot be trusted; set it to always",
+                self.server
+            ))),
+        }
+    }
+
     /// Waits for all that has been written on this connection, or with `others_too` on any.
     ///
     /// A repeated call may write nothing and answer from its first try, which nobody has confirmed. So it marks the

@@ -175,6 +175,7 @@ impl Link {
         // A new connection proves itself first. Otherwise, while the replicas are away, every claim would take leases
         // that nobody is told of, and their expiry would count as crashes.
         if !connection.confirmations.any() {
+            confirm.check_syncing().await.map_err(Failure::Confirming)?;
             connection.send("FCALL", &confirm.mark(), patience).await.map_err(Failure::Sending)?;
             confirm.wait(false).await.map_err(Failure::Confirming)?;
         }

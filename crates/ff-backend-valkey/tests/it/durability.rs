@@ -58,6 +58,8 @@ async fn wait_aof_waits_for_the_sync_and_is_refused_where_it_cannot() {
     if server.query(&["INFO", "server"]).unwrap().contains("redis_version:7.0.") {
         return assert_says(&refusal(&url).await, "configuration", "wait_aof needs 7.2");
     }
+    assert_says(&refusal(&url).await, "configuration", "has appendfsync everysec");
+    server.query(&["CONFIG", "SET", "appendfsync", "always"]).unwrap();
     let backend = open(&url).await;
     server.query(&["CONFIG", "SET", "appendfsync", "no"]).unwrap();
     let mut submit = backend.create_execution(job());

@@ -1,5 +1,6 @@
 //! A synchronous standby takes over, under load.
 
+use ff_conformance::traffic::Reports;
 use ff_core::{Hint, backend::*};
 use ff_testkit::{Options, Proxy, Server};
 
@@ -24,7 +25,7 @@ async fn promoting_a_synchronous_standby_after_a_crash_loses_nothing() {
     primary.kill().unwrap();
     standby.promote().unwrap();
     traffic.go_on(300).await;
-    println!("Postgres, crashed primary: {}", traffic.finish_whole().await);
+    println!("Postgres, crashed primary: {}", traffic.finish_whole(Reports::Once).await);
 
     let mut hints = idle_worker.hints().subscribe();
     eventually("wake-ups come from the new primary", async || {
@@ -49,5 +50,5 @@ async fn promoting_a_synchronous_standby_when_the_primary_is_cut_off_loses_nothi
     // The old primary is reachable again, and still takes itself for one.
     network.heal();
     traffic.go_on(300).await;
-    println!("Postgres, silent primary: {}", traffic.finish_whole().await);
+    println!("Postgres, silent primary: {}", traffic.finish_whole(Reports::Once).await);
 }

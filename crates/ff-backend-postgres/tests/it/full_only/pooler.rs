@@ -1,6 +1,7 @@
 //! PgBouncer in transaction mode. `cargo xtask test --full` also runs the whole suite through it.
 
 use ff_backend_postgres::connect;
+use ff_conformance::traffic::Reports;
 use ff_core::{Hint, backend::*};
 use ff_testkit::{Options, Server};
 
@@ -22,7 +23,7 @@ async fn many_connections_share_three_and_outlast_crashes_of_the_pooler_and_the_
     server.kill().unwrap();
     server.restart().unwrap();
     traffic.go_on(300).await;
-    traffic.finish_whole().await;
+    traffic.finish_whole(Reports::Once).await;
 
     let refusal = connect(&store.url.replace("secret", "guess")).await.err().unwrap();
     assert_says(&refusal, "unauthenticated", "authentication failed");

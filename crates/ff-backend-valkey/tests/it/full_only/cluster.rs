@@ -1,9 +1,14 @@
 //! A cluster reshards and fails over, under load.
 
+use std::time::{Duration, Instant};
+
 use ff_testkit::Cluster;
 
-use super::{STRETCH, assert_nothing_lost, traffic, wait_for_role};
+use super::{Reports, STRETCH, assert_nothing_lost, traffic, wait_for_role};
 use crate::servers::*;
+
+/// A little longer than a node tries to carry out `CLUSTER FAILOVER`.
+const ORDER_LIFE: Duration = Duration::from_secs(6);
 
 fn quick_to_fail_over() -> Cluster {
     Cluster::start(Options::new().setting("cluster-node-timeout", 2_000)).unwrap()
@@ -27,20 +32,28 @@ async fn resharding_to_old_and_new_primaries_loses_nothing() {
             traffic.go_on(STRETCH / 10).await;
         }
     }
-    assert_nothing_lost("Cluster, resharding", traffic).await;
+    assert_nothing_lost("Cluster, resharding", traffic, Reports::Once).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs Valkey, and --full"]
 async fn a_planned_failover_of_every_shard_loses_nothing() {
-    let cluster = Cluster::start(Options::new()).unwrap();
+    // A replica that loses its election may stand again only after four of these timeouts.
+    let cluster = Cluster::start(Options::new().setting("cluster-node-timeout", 10_000)).unwrap();
     let (traffic, idle) = (traffic(&cluster.url()).await, open(&cluster.url()).await);
     for replica in &cluster.nodes[3..] {
-        replica.query(&["CLUSTER", "FAILOVER"]).unwrap();
-        wait_for_role(replica, "master");
+        let mut ordered_at: Option<Instant> = None;
+        let taken_over = || {
+            if ordered_at.is_none_or(|at| at.elapsed() > ORDER_LIFE) {
+                ordered_at = Some(Instant::now());
+                replica.query(&["CLUSTER", "FAILOVER"])?;
+            }
+            Ok(replica.query(&["ROLE"])?.starts_with("master"))
+        };
+        ff_testkit::wait_until("the replica takes over", taken_over).unwrap();
         traffic.go_on(STRETCH).await;
     }
-    assert_nothing_lost("Cluster, planned failover", traffic).await;
+    assert_nothing_lost("Cluster, planned failover", traffic, Reports::Once).await;
     wake_ups_flow(&*open(&cluster.url()).await, &idle).await;
 }
 
@@ -67,7 +80,7 @@ async fn with_wait_replicas_a_primary_that_crashes_loses_nothing() {
     wait_for_role(&cluster.nodes[3], "master");
     cluster.nodes[0].restart().unwrap();
     wait_until_it_follows_its_replica(&cluster);
-    assert_nothing_lost("Cluster with wait_replicas, crashed primary", traffic).await;
+    assert_nothing_lost("Cluster with wait_replicas, crashed primary", traffic, Reports::AtLeastOnce).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -79,5 +92,5 @@ async fn with_wait_replicas_a_primary_that_hangs_and_wakes_loses_nothing() {
     wait_for_role(&cluster.nodes[3], "master");
     cluster.nodes[0].signal(Signal::SIGCONT).unwrap();
     wait_until_it_follows_its_replica(&cluster);
-    assert_nothing_lost("Cluster with wait_replicas, hung primary", traffic).await;
+    assert_nothing_lost("Cluster with wait_replicas, hung primary", traffic, Reports::AtLeastOnce).await;
 }

@@ -3,7 +3,7 @@
 mod cluster;
 mod sentinel;
 
-use ff_conformance::traffic::Traffic;
+use ff_conformance::traffic::{Reports, Traffic};
 
 use crate::servers::*;
 
@@ -16,9 +16,9 @@ async fn traffic(url: &str) -> Traffic {
     traffic
 }
 
-async fn assert_nothing_lost(what: &str, traffic: Traffic) {
+async fn assert_nothing_lost(what: &str, traffic: Traffic, reports: Reports) {
     traffic.go_on(STRETCH).await;
-    println!("{what}: {}", traffic.finish_whole().await);
+    println!("{what}: {}", traffic.finish_whole(reports).await);
 }
 
 fn wait_for_role(server: &Server, role: &str) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ff_testkit::Sentinels;
 
-use super::{STRETCH, assert_nothing_lost, traffic};
+use super::{Reports, STRETCH, assert_nothing_lost, traffic};
 use crate::servers::*;
 
 fn watched() -> Sentinels {
@@ -24,7 +24,7 @@ async fn with_wait_replicas_losing_the_primary_and_a_sentinel_loses_nothing() {
     let (traffic, idle) = (traffic(&url).await, open(&url).await);
     group.sentinels[0].kill().unwrap();
     group.servers[0].kill().unwrap();
-    assert_nothing_lost("Sentinel with wait_replicas, crashed primary", traffic).await;
+    assert_nothing_lost("Sentinel with wait_replicas, crashed primary", traffic, Reports::AtLeastOnce).await;
     wake_ups_flow(&*open(&url).await, &idle).await;
 }
 
@@ -37,7 +37,7 @@ async fn with_wait_replicas_a_primary_that_hangs_and_wakes_loses_nothing() {
     wait_for_new_primary(&group);
     traffic.go_on(STRETCH).await;
     group.servers[0].signal(Signal::SIGCONT).unwrap();
-    assert_nothing_lost("Sentinel with wait_replicas, hung primary", traffic).await;
+    assert_nothing_lost("Sentinel with wait_replicas, hung primary", traffic, Reports::AtLeastOnce).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -46,7 +46,7 @@ async fn with_every_replica_awaited_deposing_a_live_primary_loses_nothing() {
     let group = watched();
     let traffic = traffic(&with(&group.url(), "wait_replicas=2&timeout_ms=2000")).await;
     depose(&group);
-    assert_nothing_lost("Sentinel with wait_replicas=2, SENTINEL FAILOVER", traffic).await;
+    assert_nothing_lost("Sentinel with wait_replicas=2, SENTINEL FAILOVER", traffic, Reports::AtLeastOnce).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
