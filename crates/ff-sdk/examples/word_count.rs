@@ -28,7 +28,7 @@ struct Report {
 
 #[tokio::main]
 async fn main() -> Result<ExitCode> {
-    let (files, all_listed) = common::files_under(&common::folder_argument("word_count", "docs")?, STORE)?;
+    let (files, all_listed) = common::files_under(&common::folder_argument("word_count", "rfcs")?, STORE)?;
     let client = Client::connect(&std::env::var("FF_URL").unwrap_or(format!("sqlite://{STORE}"))).await?;
 
     let names: Vec<_> = (0..files.len()).map(|index| format!("map-{index}")).collect();
