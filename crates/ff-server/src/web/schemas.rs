@@ -40,8 +40,12 @@ fn retarget(schema: &mut Value, name: &str) {
 pub(super) fn amend(schema: &mut Value) {
     if let Some(fields) = schema.as_object_mut() {
         // What is unsigned may not fit the signed format of its width.
-        if fields.get("format").is_some_and(|format| format == "int32") && fields.contains_key("minimum") {
-            fields["format"] = "int64".into();
+        if fields.contains_key("minimum") {
+            match fields.get("format").and_then(Value::as_str) {
+                Some("int32") => fields["format"] = "int64".into(),
+                Some("int64") => fields["format"] = "uint64".into(),
+                _ => {}
+            }
         }
         // `oneOf` would refuse null where the other choice takes it too.
         let choices = fields.get("oneOf").and_then(Value::as_array);
