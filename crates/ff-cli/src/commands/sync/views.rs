@@ -53,7 +53,11 @@ impl Watch {
         let tell = async |notice| {
             match notice {
                 Notice::Replaced { shape } => {
-                    out.rows(&mut table, &[Change::Reset]);
+                    // People see a new header instead.
+                    table = Table::default();
+                    if out.is_json() {
+                        out.rows(&mut table, &[Change::Reset]);
+                    }
                     let count = each_page(&view, |page| {
                         out.rows(&mut table, &Vec::from_iter(page.into_iter().map(Change::Put)))
                     })
