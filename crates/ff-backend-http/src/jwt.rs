@@ -88,7 +88,7 @@ impl Words {
 pub struct Secret {
     signing: EncodingKey,
     verifying: DecodingKey,
-    validation: Validation,
+    validation: Box<Validation>,
 }
 
 impl Secret {
@@ -105,7 +105,11 @@ impl Secret {
         let mut validation = Validation::new(Algorithm::HS256);
         (validation.leeway, validation.validate_nbf) = (0, true);
         let signing = EncodingKey::from_secret(secret).map_err(unusable)?;
-        Ok(Self { signing, verifying: DecodingKey::from_secret(secret).map_err(unusable)?, validation })
+        Ok(Self {
+            signing,
+            verifying: DecodingKey::from_secret(secret).map_err(unusable)?,
+            validation: validation.into(),
+        })
     }
 
     /// Makes a token.

@@ -123,7 +123,7 @@ impl<'a> Repacked<'a> {
         members: &[Member<&[u8]>],
         bytes: usize,
         part: Option<i32>,
-        row_of: &dyn Fn(Option<i32>, &[Member<&[u8]>]) -> PackRow<'a>,
+        row_of: &impl Fn(Option<i32>, &[Member<&[u8]>]) -> PackRow<'a>,
     ) {
         let row = row_of(part, members);
         if row.records.len() <= bytes || members.len() == 1 {

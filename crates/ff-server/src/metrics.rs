@@ -27,11 +27,12 @@ const STORE_PATIENCE: Duration = Duration::from_secs(5);
 
 type Labels = Vec<(&'static str, String)>;
 type Fixed<const N: usize> = [(&'static str, &'static str); N];
+type Status = [(&'static str, u16); 1];
 type Seconds = Gauge<f64, std::sync::atomic::AtomicU64>;
 
 pub(crate) struct Metrics {
     registry: Registry,
-    requests: Family<(Fixed<2>, [(&'static str, u16); 1]), Counter>,
+    requests: Family<(Fixed<2>, Status), Counter>,
     request_seconds: Family<Fixed<2>, Histogram>,
     store_seconds: Family<Fixed<1>, Histogram>,
     store_errors: Family<Fixed<2>, Counter>,

@@ -1,4 +1,4 @@
-//! Reading what Lua stores. `rfcs/valkey-layout.md` describes it.
+//! Reading what Lua stores. `docs/valkey.md` describes it.
 
 mod documents;
 mod events;

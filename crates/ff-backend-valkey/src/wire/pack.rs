@@ -40,7 +40,8 @@ macro_rules! pack_with {
 
 pack_with! {
     bool => |value, out| written(encode::write_bool(out, *value));
-    u16, u32, i32, i64 => |value, out| written(encode::write_sint(out, i64::from(*value)));
+    i64 => |value, out| written(encode::write_sint(out, *value));
+    u16, u32, i32 => |value, out| i64::from(*value).pack(out);
     // `cmsgpack` reads anything above `i64::MAX` as negative.
     u64, usize => |value, out| i64::try_from(*value).unwrap_or(i64::MAX).pack(out);
     Timestamp => |value, out| value.as_millis().pack(out);

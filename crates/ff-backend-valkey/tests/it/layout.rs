@@ -138,7 +138,7 @@ async fn a_large_graph_whose_submitter_died_is_unseen_and_then_replaced_or_remov
 async fn a_claim_of_many_is_met_in_order_whether_or_not_its_work_is_plain() {
     let deployment = Deployment::on(&valkey_url(), 1);
     let backend = connect(&deployment).await;
-    let tags = |index: usize| Tags::from_iter((index % 3 == 0).then(|| ("a".into(), "b".into())));
+    let tags = |index: usize| Tags::from_iter((index.is_multiple_of(3)).then(|| ("a".into(), "b".into())));
     let work = (0..3_000).map(|index| NewExecution::new("job").tags(tags(index)));
     let submitted = backend.create_executions(work.collect()).await.unwrap();
     let tasks = backend.try_claim(&ClaimRequest::new("default", "w").max(2_900).lease_ms(600_000)).await.unwrap().tasks;

@@ -26,7 +26,8 @@ fn steady_samples_take_a_bit_each() {
 
 #[test]
 fn blocks_that_disagree_are_refused() {
-    let changes: [(&str, fn(&mut TimeseriesPush)); 5] = [
+    type Change = fn(&mut TimeseriesPush);
+    let changes: [(&str, Change); 5] = [
         ("series_block", |push| push.sample_count = u64::MAX),
         ("ts_block", |push| push.ts_block.truncate(8)),
         ("val_block", |push| push.val_block = [&push.val_block[..], b"\0"].concat().into()),
