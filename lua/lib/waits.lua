@@ -62,13 +62,18 @@ function waits.is_expired(waitpoint)
   return waitpoint.expires_at and waitpoint.expires_at <= call.now
 end
 
+-- Whether it expired before any wait closed it.
+function waits.has_lapsed(waitpoint)
+  return not waitpoint.closed_by and waits.is_expired(waitpoint)
+end
+
 -- For a replay: removes the waitpoints that the handler will wait at again but whose tokens no longer work.
 function waits.forget_spent_waitpoints(x)
   local index = side.key(x, ':waitpoints')
   for _, key in ipairs(x.waitpoints > 0 and store.call('ZRANGE', index, 0, -1) or {}) do
     local waitpoint = side.load(x, 'waitpoint:' .. key)
     local closed_by = waitpoint and waitpoint.closed_by
-    if not waitpoint or closed_by and closed_by >= x.steps or not closed_by and waits.is_expired(waitpoint) then
+    if not waitpoint or closed_by and closed_by >= x.steps or waits.has_lapsed(waitpoint) then
       side.save(x, 'waitpoint:' .. key, nil)
       store.unindex(index, key)
       x.waitpoints = x.waitpoints - 1

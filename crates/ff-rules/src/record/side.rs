@@ -63,6 +63,11 @@ impl WaitpointRecord {
     pub fn is_expired(&self, now: Timestamp) -> bool {
         self.expires_at.is_some_and(|expiry| expiry <= now)
     }
+
+    /// Whether it expired before any wait closed it.
+    pub fn has_lapsed(&self, now: Timestamp) -> bool {
+        self.closed_by.is_none() && self.is_expired(now)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -12,16 +12,16 @@ use crate::{
     txn::both,
 };
 
-/// Opens a waitpoint, unless it exists, and returns its token under the current key.
+/// Opens a waitpoint, unless it exists and has not lapsed, and returns its token under the current key.
 pub fn create_waitpoint(tx: &mut Txn<'_>, fence: Fence, new: &NewWaitpoint) -> Ruling<String> {
     let (mut execution, keyring) = both(leased(tx, fence), tx.peek(&keys::keyring()))?;
     let keyring =
         keyring.ok_or_else(|| EngineError::configuration("the store has no signing key; run `ff migrate`"))?;
     let key = keys::waitpoints(execution.id).at(&new.key);
     let mut record = match tx.peek(&key)? {
-        Some(record) => record,
-        None => {
-            execution.waitpoints += 1;
+        Some(record) if !record.has_lapsed(tx.now) => record,
+        lapsed => {
+            execution.waitpoints += u32::from(lapsed.is_none());
             limits::check_size("waitpoints of the execution", execution.waitpoints as usize, limits::SIGNALS)?;
             WaitpointRecord {
                 key: new.key.clone(),
@@ -59,7 +59,7 @@ pub(super) fn close(tx: &mut Txn<'_>, execution: &Exec, condition: &Condition) -
 /// For a replay: removes the waitpoints that the handler will wait at again but whose tokens no longer work.
 pub(crate) fn forget_spent_waitpoints(tx: &mut Txn<'_>, execution: &mut Exec) -> Ruling<()> {
     for record in tx.scan(&keys::waitpoints(execution.id), None, execution.waitpoints as usize)?.items {
-        if record.closed_by.map_or(record.is_expired(tx.now), |step| step >= execution.steps) {
+        if record.has_lapsed(tx.now) || record.closed_by.is_some_and(|step| step >= execution.steps) {
             tx.delete(keys::waitpoints(execution.id).at(&record.key));
             execution.waitpoints = execution.waitpoints.saturating_sub(1);
         }

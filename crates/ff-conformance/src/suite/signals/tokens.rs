@@ -71,6 +71,18 @@ pub async fn a_forged_altered_or_expired_token_gets_one_answer(s: &Store) -> Ver
     Ok(())
 }
 
+pub async fn opening_an_expired_waitpoint_again_gives_a_new_token(s: &Store) -> Verdict {
+    let (task, waitpoint) = (s.start(job()).await?, NewWaitpoint::new("go").expires_in_ms(SECOND));
+    let first = s.create_waitpoint(&task.handle, waitpoint.clone()).await?;
+    s.advance(SECOND);
+    let second = s.create_waitpoint(&task.handle, waitpoint.clone()).await?;
+    assert_eq!(s.create_waitpoint(&task.handle, waitpoint).await?, second);
+    assert_eq!(s.list_pending_waitpoints(task.id, PageRequest::new()).await?.items.len(), 1);
+    assert_invalid(&**s, &first).await;
+    s.deliver_signal(&second, NewSignal::new()).await?;
+    Ok(())
+}
+
 pub async fn a_token_dies_with_its_execution_even_if_the_id_is_used_again(s: &Store) -> Verdict {
     let task = s.start(job()).await?;
     let token = open(s, &task, "go").await?;
