@@ -174,7 +174,7 @@ macro_rules! catalogue {
                 names_hold_256_bytes_and_no_control_character
                 tags_capabilities_and_reservations_number_64
                 a_batch_holds_10_000_and_a_page_1_000
-                a_flow_holds_100_000_members_and_1_000_000_edges
+                a_flow_past_100_000_members_or_1_000_000_edges_is_refused
                 priorities_leases_and_conditions_keep_to_their_ranges
             }
             reads {
@@ -226,6 +226,7 @@ macro_rules! catalogue {
                 waitpoints_are_listed_without_their_tokens_and_looking_decides_nothing
                 a_token_mailed_before_a_crash_still_works
                 a_forged_altered_or_expired_token_gets_one_answer
+                opening_an_expired_waitpoint_again_gives_a_new_token
                 a_token_dies_with_its_execution_even_if_the_id_is_used_again
                 seeding_never_replaces_a_key
                 after_a_rotation_old_tokens_work_for_the_grace_and_then_stop
@@ -281,6 +282,7 @@ macro_rules! scale_catalogue {
             scale {
                 an_execution_holds_10_000_steps
                 an_execution_holds_10_000_signals
+                a_tenant_starts_at_once_behind_100_000_of_a_throttled_one
                 an_attempt_holds_1_000_000_durable_frames
             }
         }

@@ -44,3 +44,4 @@ impl Harness for Namespace {
 }
 
 ff_conformance::conformance!(Namespace::migrated().await, ignore = "needs Postgres");
+ff_conformance::conformance_at_scale!(Namespace::migrated().await, ignore = "needs Postgres");

@@ -146,7 +146,7 @@ pub async fn a_batch_holds_10_000_and_a_page_1_000(s: &Store) -> Verdict {
     Ok(())
 }
 
-pub async fn a_flow_holds_100_000_members_and_1_000_000_edges(s: &Store) -> Verdict {
+pub async fn a_flow_past_100_000_members_or_1_000_000_edges_is_refused(s: &Store) -> Verdict {
     let members = names(limits::FLOW_MEMBERS + 1).into_iter().map(|name| NewMember::new(name, loose_job()));
     one_too_many(s.submit_flow(FlowGraph::new(members.collect::<Vec<_>>())).await, limits::FLOW_MEMBERS);
     let dense = member("dense", &[]).after(vec![String::new(); limits::FLOW_EDGES + 1]);

@@ -31,3 +31,15 @@ pub async fn an_attempt_holds_1_000_000_durable_frames(s: &Store) -> Verdict {
     s.append_frame(&task.handle, NewFrame::new("").mode(FrameMode::BestEffort { ttl_ms: 1 })).await?;
     Ok(())
 }
+
+pub async fn a_tenant_starts_at_once_behind_100_000_of_a_throttled_one(s: &Store) -> Verdict {
+    let of_tenant = |key| job().quota(QuotaRef::new("quota").key(key));
+    s.create_quota_policy(cap(1).per_key(true)).await?;
+    for _ in 0..100 {
+        s.submit_all(vec![of_tenant("busy").priority(1); 1_000]).await?;
+    }
+    s.take().await?;
+    let id = s.submit(of_tenant("quiet")).await?;
+    assert_eq!(ids(&s.try_claim(&request().max(10)).await?.tasks), [id]);
+    Ok(())
+}
