@@ -179,6 +179,18 @@ async fn feeds_and_hints_leave_other_lanes_out() {
 }
 
 #[tokio::test]
+async fn spending_is_recorded_after_the_lease_is_lost() {
+    let (_server, admin, confined) = start().await;
+    let ours = Work::create(&admin, "ours").await;
+    admin.post(&format!("/v1/executions/{}/cancel", ours.ids[0]), json!({})).await.ok();
+    for outcome in ["ok", "already_applied"] {
+        let answer = confined.task(&ours.task, "usage", json!({"usage": {"n": 4}, "dedup_key": "call"})).await.ok();
+        assert_eq!(answer["outcome"], outcome);
+    }
+    assert_eq!(admin.get("/v1/budgets/ours").await.ok()["usage"]["n"], 4);
+}
+
+#[tokio::test]
 async fn own_work_is_no_way_into_another_lane() {
     let (_server, admin, confined) = start().await;
     let (theirs, ours) = (Work::create(&admin, "theirs").await, Work::create(&admin, "ours").await);
