@@ -1,5 +1,7 @@
 //! Submitting executions and looking at them.
 
+use std::time::{Duration, Instant};
+
 use axum::{
     http::header,
     response::{IntoResponse, Response},
@@ -9,6 +11,8 @@ use ff_core::{Bytes, EngineError, Execution, Lane, NewExecution, Outcome, Page, 
 use serde_json::json;
 
 use crate::web::{Access, Body, Call, Created, Json, Operation, Output, Query, Reply, Routes};
+
+const SEARCH_PATIENCE: Duration = Duration::from_secs(2);
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -52,8 +56,18 @@ fn inherit_trace(call: &Call, execution: &mut NewExecution) {
 }
 
 async fn list_executions(call: Call, Query(search): Query<wire::Search>) -> Reply<Page<Execution>> {
-    let page = search.page();
-    Ok(call.list_executions(&search.filter()?, page).await?)
+    let (request, started) = (search.page(), Instant::now());
+    let query = search.filter()?;
+    let mut page = call.list_executions(&query, request.clone()).await?;
+    // A store may stop after a bounded scan, and few callers expect a short page before the end.
+    while page.next_cursor.is_some() && page.items.len() < request.limit as usize && started.elapsed() < SEARCH_PATIENCE
+    {
+        let rest = request.clone().cursor(page.next_cursor).limit(request.limit - page.items.len() as u32);
+        let more = call.list_executions(&query, rest).await?;
+        page.items.extend(more.items);
+        page.next_cursor = more.next_cursor;
+    }
+    Ok(page)
 }
 
 async fn read_execution(call: Call, (): ()) -> Reply<Json<wire::ExecutionInfo>> {

@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 use super::each;
 use crate::support::{Binary, Store, on_every_store};
 
-on_every_store!(submitting_and_searching, bytes_come_back_as_sent, operators_steer_work);
+on_every_store!(submitting_and_searching, a_search_goes_past_newer_work, bytes_come_back_as_sent, operators_steer_work);
 
 async fn submitting_and_searching(store: Store) {
     let server = Binary::start(&store).await;
@@ -110,4 +110,12 @@ async fn operators_steer_work(store: Store) {
         let missing = api.get(&format!("/v1/executions/0190aaaa-0000-7000-8000-000000000000{action}")).await;
         missing.problem(404, "not_found");
     }
+}
+
+async fn a_search_goes_past_newer_work(store: Store) {
+    let server = Binary::start(&store).await;
+    let api = server.api();
+    let rare = api.submit(json!({"kind": "rare"})).await;
+    api.post("/v1/executions/batch", json!({"executions": vec![json!({"kind": "common"}); 2_500]})).await.ok();
+    assert_eq!(each(&api.get("/v1/executions?kind=rare").await.ok(), "id"), [rare]);
 }
