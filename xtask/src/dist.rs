@@ -24,7 +24,7 @@ pub fn pack() -> Result<()> {
         fs::copy(from.join(file), folder.join(file)).with_context(|| format!("cannot copy {file}"))?;
     }
     write_completions(&folder)?;
-    run(Command::new("cp").arg("-R").arg(root.join("docs")).arg(&folder))?;
+    run(Command::new("cp").arg("-R").args([root.join("docs"), root.join("rfcs")]).arg(&folder))?;
     let archive = format!("{name}.tar.gz");
     run(Command::new("tar").current_dir(&dist).args(["-czf", &archive, &name]))?;
     println!("{}", dist.join(archive).display());

@@ -17,7 +17,8 @@ const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
   test [CARGO ARGS] [FILTER] [-- TEST ARGS]   run the tests, with throwaway Postgres and Valkey servers
-  test --full[=PART,PART]                     also the slow ones: failover, sentinel, pgbouncer, postgres-18, redis-7.0
+  test --full[=PART,PART]                     also the slow ones: failover, sync, features, schemathesis,
+                                              sentinel, pgbouncer, postgres-18, redis-7.0
   services                                    keep those servers up until Ctrl-C, and print their variables
   golden                                      write missing golden blobs; refuse to change existing ones
   api [--record]                              check the public Rust API against api/, or add new items to it
@@ -71,7 +72,10 @@ fn dispatch(args: &[String]) -> Result<()> {
 }
 
 fn golden() -> Result<()> {
-    run(cargo(&["test", "--quiet", "--workspace", "--tests", "golden"]).env(ff_testkit::golden::WRITE_VAR, "1"))
+    let mut command = cargo(&["test", "--quiet", "--workspace", "--tests", "golden", "--", "--include-ignored"]);
+    // Every supported server reads what the oldest one wrote.
+    command.env(ff_testkit::VALKEY_SERVER_VAR, ff_testkit::redis_7_0()?);
+    run(command.env(ff_testkit::golden::WRITE_VAR, "1"))
 }
 
 fn bench(args: &[String]) -> Result<()> {

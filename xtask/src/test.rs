@@ -9,7 +9,7 @@ use ff_testkit::{
     VALKEY_URL_VAR,
 };
 
-use crate::process::{Interrupted, cargo, run};
+use crate::process::{Interrupted, cargo, run, workspace_root};
 use crate::services::{Services, postgres_options};
 
 /// What the names of slow tests have in them.
@@ -20,8 +20,11 @@ const SUITE: &str = "conformance::";
 type Part = fn(&Arguments) -> Result<()>;
 
 /// What `--full` adds, by the names that `--full=NAME,NAME` picks from.
-const PARTS: [(&str, Part); 5] = [
+const PARTS: [(&str, Part); 8] = [
     ("failover", failover),
+    ("sync", sync_faults),
+    ("features", features),
+    ("schemathesis", schemathesis),
     ("sentinel", sentinel),
     ("pgbouncer", pgbouncer),
     ("postgres-18", postgres_18),
@@ -95,6 +98,23 @@ fn usual(arguments: &Arguments) -> Result<()> {
 fn failover(arguments: &Arguments) -> Result<()> {
     let on = |package| run(arguments.of_backend(package, &[SLOW]).env("RUST_TEST_THREADS", "1"));
     on("ff-backend-postgres").and_then(|()| on("ff-backend-valkey"))
+}
+
+fn sync_faults(arguments: &Arguments) -> Result<()> {
+    let services = Services::start()?;
+    run(arguments.of_backend("ff-server", &[SLOW]).envs(services.variables()))
+}
+
+fn features(arguments: &Arguments) -> Result<()> {
+    for feature in ["", "sqlite", "postgres", "valkey", "http"] {
+        let alone = ["clippy", "--package", "ff-sdk", "--no-default-features", "--features", feature];
+        run(cargo(&alone).args(["--", "-D", "warnings"]))?;
+    }
+    run(&mut arguments.command(&["--package", "ff-server", "--test", "it", "--features", "otlp"], &["traces::"]))
+}
+
+fn schemathesis(_: &Arguments) -> Result<()> {
+    run(&mut Command::new(workspace_root().join(".ci/schemathesis")))
 }
 
 fn sentinel(arguments: &Arguments) -> Result<()> {

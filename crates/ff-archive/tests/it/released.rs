@@ -136,7 +136,6 @@ async fn golden_postgres_dumps_open_and_finish() {
     }
 }
 
-/// Write the dump with Redis 7.0 in `FF_TEST_VALKEY_SERVER`: every supported server reads its files.
 #[tokio::test]
 #[ignore = "needs Valkey"]
 async fn golden_valkey_dumps_open_and_finish() {
