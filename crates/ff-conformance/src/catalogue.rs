@@ -256,6 +256,7 @@ macro_rules! catalogue {
                 maintenance_says_when_it_is_next_due_and_how_late_it_was
                 racing_maintenance_handles_each_thing_once
                 twenty_thousand_leases_that_expire_at_once_are_recovered_in_bounded_passes
+                a_backlog_of_trimming_holds_up_no_timer
                 completed_work_is_kept_a_day_and_other_endings_a_week
                 a_changed_retention_applies_everywhere_to_what_has_already_finished
                 members_are_kept_while_their_flow_is_unfinished_and_go_with_it

@@ -14,7 +14,8 @@ use crate::{
 
 const EXECUTIONS_PER_CLASS: u32 = 1_000;
 const RECORDS_PER_CLASS: u32 = 500;
-const ALLOWANCE: u32 = 2_000;
+const TICKS: u32 = 2_000;
+const RECORDS_TRIMMED: u32 = 5_000;
 
 /// What maintenance has ahead of it.
 #[derive(Clone, Debug)]
@@ -86,19 +87,19 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     executions.sort_by_cached_key(|id| (tx.loaded(*id).and_then(|execution| execution.timer()), *id));
     records.sort_unstable();
 
-    let mut allowance = Allowance(ALLOWANCE);
+    let (mut ticks, mut trims) = (Allowance(TICKS), Allowance(RECORDS_TRIMMED));
     let fired = tx.each(&executions, |tx, id| match tx.stored(*id)? {
         Some(execution) if execution.unreadable => transition::bystander(tx, *id).map(drop),
         Some(execution)
             if execution.state.is_final() && execution.timer() == tx.loaded(*id).and_then(|was| was.timer()) =>
         {
-            trim::execution(tx, execution, &mut allowance).map(drop)
+            trim::execution(tx, execution, &mut trims).map(drop)
         }
         Some(execution) => timers::fire(tx, execution),
         None => Ok(()),
     });
     let tended = tx.each(&records, |tx, key| match tx.row(key, true)?.and_then(|row| row.timer) {
-        Some(timer) if due_at(retention, timer) <= tx.now => tend(tx, key, timer, &mut allowance),
+        Some(timer) if due_at(retention, timer) <= tx.now => tend(tx, key, timer, &mut ticks, &mut trims),
         _ => Ok(()),
     });
     both(fired, tended)?;
@@ -119,16 +120,16 @@ fn due_records<'v>(tx: &mut Txn<'v>, range: TimerRange) -> Ruling<&'v [RecordKey
     })
 }
 
-fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, allowance: &mut Allowance) -> Ruling<()> {
+fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, ticks: &mut Allowance, trims: &mut Allowance) -> Ruling<()> {
     let is = |shelf: Shelf| key.key.first() == Some(&(shelf as u8));
     if is(Shelf::Flow) {
         match tx.get(&Key::<crate::record::FlowRecord>::typed(key.clone()))? {
-            Some(flow) if flow.trimming || timer.class() != TimerClass::Due => trim::flow(tx, flow, allowance),
+            Some(flow) if timer.class() != TimerClass::Due => trim::flow(tx, flow, trims),
             Some(flow) => flow::tend(tx, flow),
             None => Ok(()),
         }
     } else if is(Shelf::Schedule) {
-        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |record| schedule::fire(tx, record, allowance))
+        tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |record| schedule::fire(tx, record, ticks))
     } else if is(Shelf::Quota) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |quota| admission::tend_quota(tx, quota))
     } else if is(Shelf::Tenant) {

@@ -10,7 +10,7 @@ use crate::{
     submit, transition,
 };
 
-/// Records deleted for an execution at first sight. One with more comes back, and takes its turn at `DEEP` more.
+/// Records deleted for an execution outside the allowance. One with more waits its turn, for up to `DEEP` at a time.
 const SHALLOW: u32 = 32;
 const DEEP: u32 = 1_000;
 const MEMBERS: usize = 256;
@@ -37,10 +37,15 @@ fn clear(tx: &mut Txn<'_>, owner: &[u8; 16], first: Shelf, end: Shelf, limit: u3
 
 /// Says whether the execution is gone.
 pub(crate) fn execution(tx: &mut Txn<'_>, mut execution: Exec, allowance: &mut Allowance) -> Ruling<bool> {
-    if execution.trimming && !allowance.take(DEEP) {
+    let id = execution.id;
+    let limit = match execution.likely_records() {
+        _ if execution.trimming => DEEP,
+        likely if likely < SHALLOW.into() => SHALLOW,
+        likely => (likely + u64::from(SHALLOW)).min(DEEP.into()) as u32,
+    };
+    if limit > SHALLOW && !allowance.take(limit) {
         return Ok(false);
     }
-    let (id, limit) = (execution.id, if execution.trimming { DEEP } else { SHALLOW });
     let freed = tx.each(submit::keys_of(&execution.spec), |tx, (_, key)| {
         if tx.get(&key)?.is_some_and(|record| record.owner == id) {
             tx.delete(key);

@@ -39,6 +39,26 @@ pub async fn twenty_thousand_leases_that_expire_at_once_are_recovered_in_bounded
     Ok(())
 }
 
+pub async fn a_backlog_of_trimming_holds_up_no_timer(s: &Store) -> Verdict {
+    s.submit_all((0..1_050).map(|_| job())).await?;
+    let tasks = s.drain(request().max(limits::BATCH as u32)).await?;
+    let frames = || FrameBatch::new(vec![NewFrame::new(""); 40]);
+    super::limits::many(tasks.len(), |index| s.append_frames(&tasks[index].handle, frames())).await?;
+    s.succeed_all(&tasks).await?;
+    s.advance(DAY);
+    s.maintain().await?;
+    s.maintain().await?;
+    let delayed = s.submit(job().delay_ms(SECOND)).await?;
+    s.put_schedule(Schedule::new("tick", job()).every_ms(SECOND)).await?;
+    s.advance(SECOND);
+    s.maintain().await?;
+    assert_eq!(s.state(delayed).await?, State::Waiting);
+    assert!(s.get_schedule("tick").await?.is_some_and(|status| status.last_tick.is_some()));
+    s.settle().await?;
+    assert_eq!(s.counts().await?, [(State::Waiting, 2)]);
+    Ok(())
+}
+
 pub async fn completed_work_is_kept_a_day_and_other_endings_a_week(s: &Store) -> Verdict {
     let waiting = s.submit(job().lane("other")).await?;
     s.succeed(&s.start(job()).await?).await?;

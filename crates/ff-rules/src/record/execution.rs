@@ -335,10 +335,16 @@ impl Exec {
             || self.set_aside
     }
 
+    /// About how many records belong to it. It does not know of earlier attempts' frames, nor of edges.
+    pub fn likely_records(&self) -> u64 {
+        let frames = self.attempt.as_ref().map_or(0, |attempt| attempt.stream.last_id);
+        frames + u64::from(2 * (self.steps + self.signals + self.attempts_started()) + self.waitpoints)
+    }
+
     pub fn timer(&self) -> Option<Timer> {
         let own = match self.state {
             _ if self.state.is_final() && self.member.is_some() => return None,
-            _ if self.trimming => return Some(TimerClass::Due.at(self.ended_at?)),
+            _ if self.trimming => return Some(Timer::TRIMMING),
             State::Completed => return Some(TimerClass::Completed.at(self.ended_at?)),
             _ if self.state.is_final() => return Some(TimerClass::Ended.at(self.ended_at?)),
             State::Active => self.lease.as_ref().map(|lease| lease.expires_at),

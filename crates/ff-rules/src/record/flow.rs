@@ -148,7 +148,8 @@ impl FlowRecord {
 
     pub fn timer(&self) -> Option<Timer> {
         match self.state {
-            _ if self.trimming || self.has_backlog() => Some(TimerClass::Due.at(self.changed_at)),
+            _ if self.trimming => Some(Timer::TRIMMING),
+            _ if self.has_backlog() => Some(TimerClass::Due.at(self.changed_at)),
             FlowState::Draft => Some(TimerClass::Due.at(self.changed_at.plus_ms(limits::DRAFT_LIFETIME_MS))),
             FlowState::Completed => Some(TimerClass::Completed.at(self.ended_at?)),
             _ => Some(TimerClass::Ended.at(self.ended_at?)),

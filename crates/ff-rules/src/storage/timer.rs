@@ -33,6 +33,9 @@ impl TimerClass {
 pub struct Timer(pub i64);
 
 impl Timer {
+    /// For what is partly trimmed: ahead of other trimming, and never in the way of what is due.
+    pub(crate) const TRIMMING: Self = Self((TimerClass::Completed as i64) << CLASS_SHIFT);
+
     /// Its class.
     pub fn class(self) -> TimerClass {
         match self.0 >> CLASS_SHIFT {
