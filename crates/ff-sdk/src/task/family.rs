@@ -1,10 +1,13 @@
 //! A task's upstream members and its children.
 
-use ff_core::{EngineError, Member, NewMember, Outcome, Spawn, StepValue, Suspension, all_pages, limits};
+use ff_core::{EngineError, Member, NewMember, Outcome, Spawn, StepValue, Suspension, all_pages};
 use serde::de::DeserializeOwned;
 
 use super::{Stop, Task};
 use crate::{Error, Outcomes, Result, Submit, TaskResult, TraceContext, flow::decode_result};
+
+/// Fewer than a page, so that a call with large results still ends within the store's timeout.
+const OUTCOMES_AT_ONCE: usize = 100;
 
 impl Task {
     /// The JSON result of the upstream member `name`, which must have completed.
@@ -71,7 +74,7 @@ impl Task {
 
     async fn outcomes_of(&self, members: &[Member]) -> Result<Vec<Outcome>> {
         let mut outcomes = Vec::with_capacity(members.len());
-        for page in members.chunks(limits::PAGE) {
+        for page in members.chunks(OUTCOMES_AT_ONCE) {
             let ids: Vec<_> = page.iter().map(|member| member.id).collect();
             for (outcome, member) in self.read(|| self.backend().read_outcomes(&ids)).await?.into_iter().zip(page) {
                 let outcome = outcome.ok_or_else(|| EngineError::not_found("execution", member.id))?;

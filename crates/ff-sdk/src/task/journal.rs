@@ -5,7 +5,7 @@ use std::{
     sync::{Mutex, MutexGuard, PoisonError},
 };
 
-use ff_core::{StepValue, limits};
+use ff_core::{ContentionKind, EngineError, StepValue, limits};
 use tokio::sync::{OnceCell, watch};
 
 use super::Task;
@@ -59,7 +59,16 @@ impl Task {
         if self.claimed().steps == 0 {
             return Ok(HashMap::new());
         }
-        let steps = self.read(|| self.backend().read_steps(self.id())).await?;
+        let read_all = || async {
+            match self.backend().read_steps(self.id()).await? {
+                // A demoted primary may still answer reads, and a step that it lacks would run again.
+                steps if steps.len() < self.claimed().steps as usize => {
+                    Err(EngineError::contention(ContentionKind::Busy, "the store is behind the lease"))
+                }
+                steps => Ok(steps),
+            }
+        };
+        let steps = self.read(read_all).await?;
         Ok(steps.into_iter().map(|step| (step.name, step.value)).collect())
     }
 
