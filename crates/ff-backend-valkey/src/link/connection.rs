@@ -4,7 +4,10 @@
 //! down. So both are off: a failed client is replaced whole, and [`Topology`](super::topology::Topology) routes.
 
 use std::{
-    sync::atomic::{AtomicBool, AtomicU64, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering},
+    },
     time::Duration,
 };
 
@@ -19,6 +22,7 @@ use fred::{
     },
 };
 use tokio::{
+    runtime::Handle,
     sync::{Mutex, watch},
     time::timeout,
 };
@@ -36,6 +40,9 @@ const UNREAD_HINTS: usize = 1024;
 pub(super) struct Connection {
     pub client: Client,
     pub confirmations: Confirmations,
+    /// The link's. Whatever holds a lock across I/O runs there: a caller's runtime may be blocked, and renewals would
+    /// queue behind it.
+    pub runtime: Handle,
     _router: AbortOnDropHandle<()>,
     /// Its sender goes when fred's task ends.
     alive: watch::Receiver<()>,
@@ -47,7 +54,7 @@ pub(super) struct Connection {
 
 impl Connection {
     /// Connects. It must run on the link's single-threaded runtime, where fred's task then stays.
-    pub async fn open(mut server: Server, login: Login, patience: Duration) -> Result<Self, Error> {
+    pub async fn open(mut server: Server, login: Login, patience: Duration) -> Result<Arc<Self>, Error> {
         server.tls_server_name = login.tls_name.map(Into::into);
         let Login { username, password, database, tls, .. } = login;
         let config = Config {
@@ -73,16 +80,17 @@ impl Connection {
             drop(ended);
         }));
         timeout(patience, client.wait_for_connect()).await.map_err(|_| silence())??;
-        Ok(Self {
+        Ok(Arc::new(Self {
             client,
             confirmations: Confirmations::default(),
+            runtime: Handle::current(),
             _router: router,
             alive,
             retired: AtomicBool::new(false),
             silent: AtomicBool::new(false),
             loading: Mutex::new(()),
             loads: AtomicU64::new(0),
-        })
+        }))
     }
 
     pub fn is_open(&self) -> bool {
@@ -104,7 +112,7 @@ impl Connection {
 
     /// Sends a command and waits `patience` for its reply. A refusal by the server is an error too.
     pub async fn send(
-        &self,
+        self: &Arc<Self>,
         command: &'static str,
         arguments: &[Bytes],
         patience: Duration,
@@ -120,21 +128,31 @@ impl Connection {
     }
 
     /// Loads the library where it is missing: after a restart or `FUNCTION FLUSH`, and on a new primary.
-    async fn send_with_library(&self, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
+    async fn send_with_library(
+        self: &Arc<Self>,
+        command: &'static str,
+        arguments: &[Bytes],
+    ) -> Result<Resp3Frame, Error> {
         let loads = self.loads.load(Ordering::Acquire);
         match self.exchange(command, arguments).await {
             Err(error) if classify(&error) == Fault::NoLibrary => {}
             answer => return answer,
         }
-        let loading = self.loading.lock().await;
+        let loading = AbortOnDropHandle::new(self.runtime.spawn(Arc::clone(self).load_library(loads)));
+        loading.await.map_err(|_| Error::new_canceled())??;
+        self.exchange(command, arguments).await
+    }
+
+    /// Does nothing if another call has loaded it since the count was `loads`.
+    async fn load_library(self: Arc<Self>, loads: u64) -> Result<(), Error> {
+        let _loading = self.loading.lock().await;
         if self.loads.load(Ordering::Acquire) == loads {
             match self.exchange("FUNCTION", &["LOAD".into(), library::source()]).await {
                 Err(error) if !error.details().contains("already exists") => return Err(error),
                 _ => self.loads.fetch_add(1, Ordering::Release),
             };
         }
-        drop(loading);
-        self.exchange(command, arguments).await
+        Ok(())
     }
 
     async fn exchange(&self, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {

@@ -3,7 +3,7 @@
 //! `WAIT` blocks its connection and covers all that was written on it, so calls share one instead of queueing theirs.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -56,16 +56,17 @@ impl Confirmations {
     }
 }
 
-pub(super) struct Confirm<'a> {
-    pub server: &'a Server,
-    pub connection: &'a Connection,
+#[derive(Clone)]
+pub(super) struct Confirm {
+    pub server: Server,
+    pub connection: Arc<Connection>,
     pub durability: Durability,
     pub timeout: Duration,
     /// A key of this server's that never exists.
-    pub absent_key: &'a Bytes,
+    pub absent_key: Bytes,
 }
 
-impl Confirm<'_> {
+impl Confirm {
     /// The arguments of the `FCALL` that marks the log.
     pub fn mark(&self) -> [Bytes; 3] {
         [library::name_of("mark_log"), "1".into(), self.absent_key.clone()]
@@ -77,7 +78,7 @@ impl Confirm<'_> {
             return Ok(());
         }
         let reply = self.connection.send("CONFIG", &["GET".into(), "appendfsync".into()], self.timeout).await;
-        let reply = Reply::from(reply.map_err(|error| explain(self.server, &error))?);
+        let reply = Reply::from(reply.map_err(|error| explain(&self.server, &error))?);
         match reply.read::<Vec<String>>()?.last().map_or("unknown", String::as_str) {
             "always" => Ok(()),
             other => Err(EngineError::configuration(format!(
@@ -92,8 +93,13 @@ impl Confirm<'_> {
     /// A repeated call may write nothing and answer from its first try, which nobody has confirmed. So it marks the
     /// log, and waits for the mark.
     pub async fn wait(&self, others_too: bool) -> Result<()> {
+        let ticket = self.connection.confirmations.tally().ask(others_too);
+        let waiting = self.connection.runtime.spawn(self.clone().wait_for(ticket));
+        waiting.await.unwrap_or_else(|_| Err(self.failed(&Error::new_canceled())))
+    }
+
+    async fn wait_for(self, ticket: u64) -> Result<()> {
         let state = &self.connection.confirmations;
-        let ticket = state.tally().ask(others_too);
         let _waiting = state.waiting.lock().await;
         let Tally { asked, marked, given } = *state.tally();
         if given >= ticket {
@@ -131,7 +137,7 @@ impl Confirm<'_> {
 
     /// A demoted primary refuses to wait with a plain `ERR`, which elsewhere would not be worth a retry.
     fn failed(&self, error: &Error) -> EngineError {
-        if is_forbidden(error) { explain(self.server, error) } else { self.unconfirmed(cause(error)) }
+        if is_forbidden(error) { explain(&self.server, error) } else { self.unconfirmed(cause(error)) }
     }
 
     fn unconfirmed(&self, why: &str) -> EngineError {

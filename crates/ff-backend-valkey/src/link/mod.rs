@@ -166,22 +166,12 @@ impl Link {
         let pool = if absent_key.is_some() { &self.confirming } else { &self.pool };
         let if_silent = if self.is_cluster { SILENT_NODE_TIME } else { Duration::MAX };
         let connection = pool.connection(server, call.time_left(), if_silent).await.map_err(Failure::Connecting)?;
-        let send =
-            async |patience| connection.send(call.command, call.arguments, patience).await.map_err(Failure::Sending);
-        let Some(absent_key) = absent_key else { return send(call.time_left()).await };
-
-        let (durability, timeout, patience) = (self.durability, self.timeout, call.time_left());
-        let confirm = Confirm { server, connection: &connection, durability, timeout, absent_key };
-        // A new connection proves itself first. Otherwise, while the replicas are away, every claim would take leases
-        // that nobody is told of, and their expiry would count as crashes.
-        if !connection.confirmations.any() {
-            confirm.check_syncing().await.map_err(Failure::Confirming)?;
-            connection.send("FCALL", &confirm.mark(), patience).await.map_err(Failure::Sending)?;
-            confirm.wait(false).await.map_err(Failure::Confirming)?;
-        }
-        let frame = send(patience).await?;
-        confirm.wait(!POLLS.contains(&call.op)).await.map_err(Failure::Confirming)?;
-        Ok(frame)
+        let Some(absent_key) = absent_key.cloned() else {
+            return connection.send(call.command, call.arguments, call.time_left()).await.map_err(Failure::Sending);
+        };
+        let (durability, timeout) = (self.durability, self.timeout);
+        let confirm = Confirm { server: server.clone(), connection, durability, timeout, absent_key };
+        send_confirmed(&confirm, call).await
     }
 
     pub async fn close(&self, grace: Duration) {
@@ -189,6 +179,20 @@ impl Link {
         let _ = timeout(grace, self.in_flight.write()).await;
         self.stop.send_replace(());
     }
+}
+
+async fn send_confirmed(confirm: &Confirm, call: &Call<'_>) -> Result<Resp3Frame, Failure> {
+    let (connection, patience) = (&confirm.connection, call.time_left());
+    // A new connection proves itself first. Otherwise, while the replicas are away, every claim would take leases
+    // that nobody is told of, and their expiry would count as crashes.
+    if !connection.confirmations.any() {
+        confirm.check_syncing().await.map_err(Failure::Confirming)?;
+        connection.send("FCALL", &confirm.mark(), patience).await.map_err(Failure::Sending)?;
+        confirm.wait(false).await.map_err(Failure::Confirming)?;
+    }
+    let frame = connection.send(call.command, call.arguments, patience).await.map_err(Failure::Sending)?;
+    confirm.wait(!POLLS.contains(&call.op)).await.map_err(Failure::Confirming)?;
+    Ok(frame)
 }
 
 fn unserved(slot: u16) -> EngineError {

@@ -72,7 +72,7 @@ impl Pool {
         let (report, outcome) = watch::channel(None);
         let opening = Connection::open(server.clone(), self.login.clone(), self.timeout);
         self.runtime.spawn(async move {
-            report.send_replace(Some(opening.await.map(Arc::new)));
+            report.send_replace(Some(opening.await));
         });
         attempts.entry(server.clone()).insert_entry(Attempt { outcome, after_silence }).get().clone()
     }

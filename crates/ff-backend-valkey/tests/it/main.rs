@@ -1,5 +1,6 @@
 //! The backend on real servers.
 
+mod blocked_callers;
 mod cluster;
 mod conformance;
 mod connecting;
