@@ -140,7 +140,12 @@ impl Link {
             let fault = classify(&error);
             match fault {
                 Fault::Moved => self.topology.doubt(Some(&server)),
-                Fault::Demoted | Fault::Broken => self.topology.doubt(None),
+                Fault::Demoted => {
+                    self.pool.reconnect(&server);
+                    self.confirming.reconnect(&server);
+                    self.topology.doubt(None);
+                }
+                Fault::Broken => self.topology.doubt(None),
                 Fault::NoLibrary | Fault::NotYet | Fault::Refused => {}
             }
             if was_sent && is_silence(&error) {
@@ -171,7 +176,12 @@ impl Link {
         };
         let (durability, timeout) = (self.durability, self.timeout);
         let confirm = Confirm { server: server.clone(), connection, durability, timeout, absent_key };
-        send_confirmed(&confirm, call).await
+        let outcome = send_confirmed(&confirm, call).await;
+        // The next write may find a new primary under the same name, and reads would never notice by themselves.
+        if !confirm.connection.is_open() {
+            self.pool.reconnect(server);
+        }
+        outcome
     }
 
     pub async fn close(&self, grace: Duration) {

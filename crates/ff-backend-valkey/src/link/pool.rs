@@ -59,6 +59,13 @@ impl Pool {
         self.attempts().retain(|server, _| keep(server));
     }
 
+    /// Makes later calls to `server` connect anew. Those in flight keep their connection.
+    pub fn reconnect(&self, server: &Server) {
+        // An attempt that has failed stays, since it knows whether the server went silent.
+        let is_open = |attempt: &Attempt| matches!(&*attempt.outcome.borrow(), Some(Ok(open)) if open.is_open());
+        self.attempts().retain(|known, attempt| known != server || !is_open(attempt));
+    }
+
     fn attempt(&self, server: &Server) -> Attempt {
         let mut attempts = self.attempts();
         let after_silence = match attempts.get(server) {

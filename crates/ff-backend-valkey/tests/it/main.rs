@@ -4,6 +4,7 @@ mod blocked_callers;
 mod cluster;
 mod conformance;
 mod connecting;
+mod demotion;
 mod durability;
 mod full_only;
 mod layout;
