@@ -1,4 +1,5 @@
 -- What each kind of letter does where it arrives. The first argument is the partition that sent it.
+-- luacheck: globals audits
 
 -- From a quota's home.
 
@@ -14,14 +15,29 @@ function letters.quota_opened(_, name, tenant)
   loans.reopen(name, tenant)
 end
 
+function letters.audit_asked(home, name, number, tenants)
+  audits.answer(home, name, number, tenants)
+end
+
 -- To a quota's home.
 
 function letters.permits_wanted(borrower, name, tenants)
   loans.lend(borrower, name, tenants)
 end
 
-function letters.permits_settled(_, name, accounts)
-  loans.settle_accounts(name, accounts)
+function letters.permits_settled(borrower, name, accounts)
+  loans.settle_accounts(borrower, name, accounts)
+end
+
+function letters.audit_answered(borrower, name, number, accounts)
+  audits.close(borrower, name, number, accounts)
+end
+
+function letters.still_refused(borrower, name)
+  local quota = quotas.open(name)
+  if quota then
+    loans.note_refused(quota, quota, borrower)
+  end
 end
 
 -- From a budget's home.

@@ -3,7 +3,8 @@
 -- A claim that would take such work asks the home for one permit for each execution, and is made again when they have
 -- come. The home counts a permit against its limits from the moment it lends it, until it hears that it was used or
 -- returned. So the limits may briefly admit too few, and never too many. A home with no room says so, and the
--- borrower stops asking until it hears that there is.
+-- borrower stops asking until it hears that there is. Audits make up for letters that a failover has lost.
+-- luacheck: globals ledger
 
 -- How long unused permits are kept if no claim comes for them.
 local PERMIT_MS = 250
@@ -85,12 +86,13 @@ local function account(quota, key)
   return entry(entry(accounts, quota.policy.name), key)
 end
 
-function loans.note_slot(quota, key, taken)
-  add(account(quota, key), taken and 'taken' or 'freed', 1)
-  if taken then
-    add(quota.permits, key, -1)
-  end
+function loans.use_permit(quota, key)
+  add(account(quota, key), 'taken', 1)
+  add(quota.permits, key, -1)
 end
+
+-- Has the home told how a tenant stands at the end of this call. Returns the entry that it will be sent.
+loans.report = account
 
 -- Returns spare permits and writes to the home. It runs before the quota's tenants are saved.
 function loans.settle(quota)
@@ -104,6 +106,9 @@ function loans.settle(quota)
     quota.permits, quota.permits_until = nil, nil
   end
   if accounts[name] then
+    for key, counts in pairs(accounts[name]) do
+      counts.active = quotas.open_tenant(quota, key).active
+    end
     mail.post(quota.home, 'permits_settled', name, accounts[name])
   end
   if wanted[name] then
@@ -140,6 +145,14 @@ end
 
 -- At the home.
 
+-- Has a borrower told when this load has room.
+function loans.note_refused(quota, load, borrower)
+  -- A limit of zero lets go only through a new policy, of which every partition hears.
+  if quota.policy.max_concurrent ~= 0 and quota.policy.limit ~= 0 then
+    entry(load, 'borrowers')[tostring(borrower)] = true
+  end
+end
+
 function loans.lend(borrower, name, keys)
   local quota, granted, refused = quotas.open(name), {}, {}
   if not quota then
@@ -150,26 +163,25 @@ function loans.lend(borrower, name, keys)
     local load = policy.per_key and quotas.open_tenant(quota, key) or quota
     if loads.room(load, policy) > 0 then
       add(granted, key, 1)
-      add(quota, 'lent', 1)
-      add(quotas.open_tenant(quota, key), 'lent', 1)
+      ledger.lend(quota, quotas.open_tenant(quota, key), borrower)
     else
       refused[key] = true
-      -- A limit of zero lets go only through a new policy, of which every partition hears.
-      if policy.max_concurrent ~= 0 and policy.limit ~= 0 then
-        entry(load, 'borrowers')[tostring(borrower)] = true
-      end
+      loans.note_refused(quota, load, borrower)
     end
   end
   mail.post(borrower, 'permits_lent', name, granted, not policy.per_key and next(refused) ~= nil or refused)
 end
 
-function loans.settle_accounts(name, by_tenant)
+-- For each tenant: the slots `active` at the borrower, the permits just `taken` and `returned`, and if it is `refused`.
+function loans.settle_accounts(borrower, name, by_tenant)
   local quota = quotas.open(name)
   for key, counts in pairs(quota and by_tenant or {}) do
     local tenant, taken = quotas.open_tenant(quota, key), counts.taken or 0
-    add(quota, 'lent', -taken - (counts.returned or 0))
-    add(tenant, 'lent', -taken - (counts.returned or 0))
-    quotas.count_slots(quota, tenant, taken, counts.freed or 0)
+    local lent = ledger.account(tenant, borrower).lent - taken - (counts.returned or 0)
+    ledger.set(quota, tenant, borrower, math.max(lent, 0), counts.active, taken)
+    if counts.refused then
+      loans.note_refused(quota, tenant, borrower)
+    end
   end
 end
 

@@ -2,7 +2,9 @@
 -- is. Every partition has its own lines; only the quota's home has its loads, and lends permits to the others.
 --
 -- A quota has policy, home, active, waiting, turns and version. A tenant has active, turn, in_line, and `waiting`:
--- its ready executions by rank and path of their route.
+-- its ready executions by rank and path of their route. Outside the home a tenant's `active` counts that partition's
+-- slots, and the quota's stays zero.
+-- luacheck: globals audits
 
 local TENANTS_PER_SWEEP = 500
 local TURNS = 2 ^ 42
@@ -133,10 +135,18 @@ function quotas.move_waiting(queue, rank, change)
   end
 end
 
--- At the home: counts slots that were taken and freed.
-function quotas.count_slots(quota, tenant, taken, freed)
-  quota.active, tenant.active = math.max(quota.active + taken - freed, 0), math.max(tenant.active + taken - freed, 0)
-  loads.admit(quota.policy.per_key and tenant or quota, quota.policy, taken)
+-- Counts slots that this partition's own work has taken and freed.
+local function count_slots(quota, key, taken, freed)
+  local tenant = quotas.open_tenant(quota, key)
+  tenant.active = math.max(tenant.active + taken - freed, 0)
+  if quotas.is_home(quota) then
+    quota.active = math.max(quota.active + taken - freed, 0)
+    loads.admit(quota.policy.per_key and tenant or quota, quota.policy, taken)
+  elseif taken > 0 then
+    loans.use_permit(quota, key)
+  else
+    loans.report(quota, key)
+  end
 end
 
 function quotas.move_slot(spec, taken)
@@ -148,11 +158,7 @@ function quotas.move_slot(spec, taken)
   if taken then
     local tenant = quotas.open_tenant(quota, key)
     tenant.turn, notes.moved[key] = next_turn(quota), true
-  end
-  if not quotas.is_home(quota) then
-    loans.note_slot(quota, key, taken)
-  elseif taken then
-    quotas.count_slots(quota, notes.tenants[key], 1, 0)
+    count_slots(quota, key, 1, 0)
   else
     notes.freed[key] = (notes.freed[key] or 0) + 1
   end
@@ -166,7 +172,7 @@ local function count_freed(quota, notes)
   end
   documents.need(notes.hash, keys)
   for key, freed in pairs(notes.freed) do
-    quotas.count_slots(quota, quotas.open_tenant(quota, key), 0, freed)
+    count_slots(quota, key, 0, freed)
   end
 end
 
@@ -210,7 +216,8 @@ local function save(quota, notes)
   end
   loans.tell_if_open(quota, quota, has_room, false)
   local frees_at = not policy.per_key and (quota.waiting > 0 or quota.borrowers) and loads.frees_at(quota, policy)
-  timers.move(quota, timers.QUOTA .. policy.name, quota.sweep and call.now or frees_at or quota.permits_until)
+  local tend_at = quota.sweep and call.now or frees_at or quota.permits_until
+  timers.move(quota, timers.QUOTA .. policy.name, timers.earlier(tend_at, audits.plan(quota, notes.tenants)))
   documents.save('quotas', policy.name, quota)
 end
 

@@ -1,4 +1,5 @@
 -- Maintenance of everything but executions and schedules.
+-- luacheck: globals audits
 
 local AT_ONCE = 500
 -- Members, frames and receipts that one pass deletes.
@@ -26,6 +27,7 @@ function tenders.quota(name)
   local quota = quotas.open(name)
   if quota then
     quotas.tend(quota)
+    audits.tend(quota)
     return 0
   end
 end

@@ -8,5 +8,6 @@ mod demotion;
 mod durability;
 mod full_only;
 mod layout;
+mod lost_letters;
 mod outages;
 mod servers;
