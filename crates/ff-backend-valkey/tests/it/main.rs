@@ -1,10 +1,13 @@
 //! The backend on real servers.
 
+mod blocked_callers;
 mod cluster;
 mod conformance;
 mod connecting;
+mod demotion;
 mod durability;
 mod full_only;
 mod layout;
+mod lost_letters;
 mod outages;
 mod servers;
