@@ -61,6 +61,7 @@ shape! {
         /// Its store.
         store: Capabilities,
         /// The caller's scopes.
+        #[serde(deserialize_with = "ff_core::known_words")]
         scopes: BTreeSet<Scope>,
         /// The lanes that the caller is confined to; `null` for all.
         lanes: Option<BTreeSet<String>>,
@@ -207,5 +208,24 @@ impl From<SigningKey> for NewSigningKey {
 impl From<NewSigningKey> for SigningKey {
     fn from(key: NewSigningKey) -> Self {
         Self::new(key.id, key.secret_base64.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ff_core::Feature;
+
+    use super::*;
+
+    #[test]
+    fn features_and_scopes_of_a_later_server_are_dropped() {
+        let text = r#"{
+            "version": "9.0.0",
+            "store": {"backend": "sqlite", "partitions": 1, "features": ["later", "flows"]},
+            "scopes": ["read", "later"],
+            "lanes": null
+        }"#;
+        let server: ServerInfo = serde_json::from_str(text).unwrap();
+        assert_eq!((server.store.features, server.scopes), ([Feature::Flows].into(), [Scope::Read].into()));
     }
 }

@@ -45,6 +45,7 @@ model! {
         /// The version of its crate.
         version: String,
         /// What it implements.
+        #[serde(deserialize_with = "super::known_words")]
         features: BTreeSet<Feature>,
     }
     preset {

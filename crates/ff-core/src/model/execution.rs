@@ -111,6 +111,7 @@ model! {
     }
     optional {
         /// Why it is not running.
+        #[serde(deserialize_with = "super::words::known_word")]
         reason: Option<Reason>,
         /// Higher runs first.
         priority: i32,

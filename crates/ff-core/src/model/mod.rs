@@ -15,6 +15,7 @@ mod signal;
 mod step;
 mod stream;
 mod submit;
+mod words;
 
 pub use budget::*;
 pub use deployment::*;
@@ -31,6 +32,8 @@ pub use signal::*;
 pub use step::*;
 pub use stream::*;
 pub use submit::*;
+#[doc(hidden)]
+pub use words::known_words;
 
 fn default_lane() -> String {
     crate::limits::DEFAULT_LANE.to_owned()
