@@ -156,7 +156,7 @@ impl Store {
 
     /// Fails the attempt, with its retry due at once.
     pub async fn retry(&self, task: &Claimed) -> Result<Finished> {
-        self.finish(&task.handle, Ending::Fail { failure: Failure::new("again"), retry_after_ms: Some(0) }).await
+        self.finish(&task.handle, Ending::fail(Failure::new("again"), Some(0))).await
     }
 
     pub async fn get(&self, id: ExecutionId) -> Result<Execution> {

@@ -82,11 +82,11 @@ pub fn unpack_events(last: i64, batch: &EventBatch, cursor: impl Fn(i64) -> Curs
         let (id, attempt, lane, state, flow, tags, happened) =
             Stored::deserialize(&mut reader).map_err(|_| damaged())?;
         let kind = match happened {
-            Happened::Lease(change, worker, epoch) => EventKind::Lease { change, worker: worker.to_string(), epoch },
+            Happened::Lease(change, worker, epoch) => EventKind::lease(change, worker.to_string(), epoch),
             Happened::Completion => EventKind::Completion,
-            Happened::Signal(effect, signal_id, name) => EventKind::Signal { effect, signal_id, name },
-            Happened::TagSet(key, value) => EventKind::TagSet { key, value },
-            Happened::TagCleared(key, value) => EventKind::TagCleared { key, value },
+            Happened::Signal(effect, signal_id, name) => EventKind::signal(effect, signal_id, name),
+            Happened::TagSet(key, value) => EventKind::tag_set(key, value),
+            Happened::TagCleared(key, value) => EventKind::tag_cleared(key, value),
             Happened::Changed => EventKind::Changed,
             Happened::Removed => EventKind::Removed,
         };

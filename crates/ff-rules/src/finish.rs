@@ -57,7 +57,7 @@ fn finish_one(tx: &mut Txn<'_>, mut execution: Exec, item: &FencedEnding) -> Rul
             execution.error = Some(permanent(reason));
             (State::Cancelled, None)
         }
-        Ending::Fail { failure, retry_after_ms } => {
+        Ending::Fail { failure, retry_after_ms, .. } => {
             let state = transition::fail_attempt(tx, &mut execution, failure.clone(), *retry_after_ms);
             (state, (!state.is_final()).then(|| execution.run_at.unwrap_or(now)))
         }

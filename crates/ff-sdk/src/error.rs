@@ -26,36 +26,47 @@ pub enum Error {
     Engine(#[from] EngineError),
     /// `what` cannot be written as JSON.
     #[error("the {what} cannot be written as JSON: {detail}")]
+    #[non_exhaustive]
     Encode { what: &'static str, detail: String },
     /// `what` is not JSON for the `expected` type.
     #[error("{what} does not decode as {expected}: {detail}")]
+    #[non_exhaustive]
     Decode { what: String, expected: &'static str, detail: String },
     /// The execution `id` has no result, because it is in `state`, after `failure`.
     #[error("execution {id} has no result: its state is {state}{}", because(.failure.as_ref()))]
+    #[non_exhaustive]
     NoResult { id: ExecutionId, state: State, failure: Option<Failure> },
     /// No upstream member or child has this `name`.
     #[error("there is no upstream member or child called {name:?}")]
+    #[non_exhaustive]
     UnknownMember { name: String },
     /// One run of a handler used the step `name` twice.
     #[error("the step name {name:?} is used twice in one run; give each step its own, with a counter in a loop")]
+    #[non_exhaustive]
     DuplicateStep { name: String },
     /// The result of the step `name` cannot be stored, or the stored one cannot be read.
     #[error("step {name:?}: {problem}")]
+    #[non_exhaustive]
     Snapshot { name: String, problem: EnvelopeError },
     /// The step `name` was stored as another sort of step.
     #[error("step {name:?} was stored as another sort of step; rename it, or replay the execution from this step")]
+    #[non_exhaustive]
     StepChanged { name: String },
     /// The wait `name` was begun inside a step.
     #[error("{name:?} waits inside a step, which could then never be stored; move the wait out of the step")]
+    #[non_exhaustive]
     WaitInStep { name: String },
     /// The wait `name` timed out.
     #[error("the wait for {name:?} timed out")]
+    #[non_exhaustive]
     WaitTimedOut { name: String },
     /// An operator ended the wait `name`, so there is no signal.
     #[error("an operator ended the wait for {name:?} without a signal")]
+    #[non_exhaustive]
     WaitOverridden { name: String },
     /// The reservation `name` would pass a hard limit.
     #[error("the budget has no room for the reservation {name:?}")]
+    #[non_exhaustive]
     ReservationRefused { name: String },
     /// The execution was suspended, cancelled, timed out or taken over, so this run of its handler is over.
     #[error("this run of the handler no longer holds its execution")]
@@ -132,10 +143,8 @@ impl TaskError {
         let message = limits::cut_error(&self.to_string()).to_owned();
         let bounded = |delay| millis(delay).min(limits::DURATION_MS);
         match self.0.action {
-            Action::Fail(class) => Ending::Fail { failure: Failure::new(message).class(class), retry_after_ms: None },
-            Action::RetryAfter(delay) => {
-                Ending::Fail { failure: Failure::new(message), retry_after_ms: Some(bounded(delay)) }
-            }
+            Action::Fail(class) => Ending::fail(Failure::new(message).class(class), None),
+            Action::RetryAfter(delay) => Ending::fail(Failure::new(message), Some(bounded(delay))),
             Action::Delay(delay) => Ending::Delay(When::AfterMs(bounded(delay))),
             Action::Cancel => Ending::Cancel(message),
         }

@@ -13,6 +13,7 @@ pub enum Command {
     /// Submits an execution, which needs an id or an idempotency key.
     Submit(#[serde(serialize_with = "without_defaults")] NewExecution),
     /// Signals an execution.
+    #[non_exhaustive]
     Signal {
         /// The execution.
         execution_id: ExecutionId,
@@ -28,6 +29,7 @@ pub enum Command {
         source: Option<String>,
     },
     /// Cancels an execution.
+    #[non_exhaustive]
     Cancel {
         /// The execution.
         execution_id: ExecutionId,
@@ -38,6 +40,23 @@ pub enum Command {
 }
 
 impl Command {
+    /// Sends the signal `name` to an execution, once for each `idempotency_key`.
+    pub fn signal(
+        execution_id: ExecutionId,
+        name: impl Into<String>,
+        payload: impl Into<Bytes>,
+        idempotency_key: impl Into<String>,
+        source: Option<String>,
+    ) -> Self {
+        let (name, payload, idempotency_key) = (name.into(), payload.into(), idempotency_key.into());
+        Self::Signal { execution_id, name, payload, idempotency_key, source }
+    }
+
+    /// Cancels an execution.
+    pub fn cancel(execution_id: ExecutionId, reason: impl Into<String>) -> Self {
+        Self::Cancel { execution_id, reason: reason.into() }
+    }
+
     /// The execution that it makes or concerns.
     pub fn execution_id(&self) -> Option<ExecutionId> {
         match self {
@@ -47,7 +66,7 @@ impl Command {
     }
 
     /// The signal that it delivers, if it is one.
-    pub fn signal(&self) -> Option<NewSignal> {
+    pub fn to_signal(&self) -> Option<NewSignal> {
         let Self::Signal { name, payload, idempotency_key, source, .. } = self else { return None };
         Some(
             NewSignal::new()

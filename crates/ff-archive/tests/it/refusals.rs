@@ -66,7 +66,7 @@ async fn live_leases_and_live_workers_are_refused() {
     watched.open().await.register_worker(worker).await.unwrap();
     for (source, complaint) in [(leased, "live leases"), (watched, "worker \"idle\"")] {
         let error = ff_archive::export(&source.url, source.file("all.ffar"), drop).await.unwrap_err();
-        assert!(matches!(&error, Error::InUse { detail } if detail.contains(complaint)), "{error}");
+        assert!(matches!(&error, Error::InUse { detail, .. } if detail.contains(complaint)), "{error}");
         assert_eq!(archives_beside(&source), 0);
     }
 }
@@ -107,6 +107,6 @@ async fn a_source_that_changes_meanwhile_yields_no_archive() {
         tokio::task::block_in_place(|| tokio::runtime::Handle::current().block_on(submitted)).unwrap();
     };
     let error = ff_archive::export(&source.url, source.file("all.ffar"), submit).await.unwrap_err();
-    assert!(matches!(&error, Error::InUse { detail } if detail.contains("changed")), "{error}");
+    assert!(matches!(&error, Error::InUse { detail, .. } if detail.contains("changed")), "{error}");
     assert_eq!(archives_beside(&source), 0);
 }

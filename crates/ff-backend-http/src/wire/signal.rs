@@ -216,7 +216,7 @@ impl TryFrom<Suspend> for ff_core::Suspend {
 fn wait_name(condition: &Condition) -> String {
     const PREFIX: &str = "waitpoint:";
     match condition {
-        Condition::Signal { waitpoint, name: None } if PREFIX.len() + waitpoint.len() <= limits::NAME_BYTES => {
+        Condition::Signal { waitpoint, name: None, .. } if PREFIX.len() + waitpoint.len() <= limits::NAME_BYTES => {
             format!("{PREFIX}{waitpoint}")
         }
         _ => format!("condition:{:08x}", ff_core::Suspend::new("", condition.clone()).digest()),

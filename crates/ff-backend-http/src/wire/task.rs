@@ -268,7 +268,7 @@ impl From<ff_core::Finish> for Finish {
                 let (result, result_base64) = bytes::for_request(result);
                 Self::Complete(Complete { handle, result, result_base64 })
             }
-            Ending::Fail { failure, retry_after_ms } => {
+            Ending::Fail { failure, retry_after_ms, .. } => {
                 Self::Fail(Fail { handle, error: failure.message, class: failure.class, retry_after_ms })
             }
             Ending::Cancel(reason) => Self::Cancel(Abandon::new(handle, Some(reason))),
@@ -290,7 +290,7 @@ impl TryFrom<Finish> for ff_core::Finish {
                 Self::new(handle, Ending::Complete(bytes::from_request("result", result, result_base64)?))
             }
             Finish::Fail(Fail { handle, error, class, retry_after_ms }) => {
-                Self::new(handle, Ending::Fail { failure: Failure::new(error).class(class), retry_after_ms })
+                Self::new(handle, Ending::fail(Failure::new(error).class(class), retry_after_ms))
             }
             Finish::Cancel(Abandon { handle, reason }) => {
                 Self::new(handle, Ending::Cancel(reason.unwrap_or_else(|| "cancelled by its worker".to_owned())))

@@ -113,7 +113,7 @@ fn finish_call(items: &[&(Fence, Ending)]) -> Call {
         seals.extend(ending.digest().to_be_bytes());
         match ending {
             Ending::Complete(result) => endings.push(blobs.add(result)),
-            Ending::Fail { failure, retry_after_ms } => {
+            Ending::Fail { failure, retry_after_ms, .. } => {
                 endings.push(("fail", (&failure.message, failure.class.as_str()), retry_after_ms));
             }
             Ending::Cancel(reason) => endings.push(("cancel", reason)),

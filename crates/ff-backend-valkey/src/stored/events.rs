@@ -50,12 +50,12 @@ fn kind_of(code: u8, epoch: u64, (first, second): &(Bytes, String)) -> Option<Ev
         1 => EventKind::Changed,
         2 => EventKind::Completion,
         3 => EventKind::Removed,
-        4 => EventKind::TagSet { key: text()?, value: second.clone() },
-        5 => EventKind::TagCleared { key: text()?, value: second.clone() },
-        code @ 6..=10 => EventKind::Lease { change: LeaseChange::ALL[code - 6], worker: text()?, epoch },
+        4 => EventKind::tag_set(text()?, second.clone()),
+        5 => EventKind::tag_cleared(text()?, second.clone()),
+        code @ 6..=10 => EventKind::lease(LeaseChange::ALL[code - 6], text()?, epoch),
         code @ 11..=13 => {
             let signal_id = SignalId::from_bytes(first[..].try_into().ok()?);
-            EventKind::Signal { effect: SignalEffect::ALL[code - 11], signal_id, name: second.clone() }
+            EventKind::signal(SignalEffect::ALL[code - 11], signal_id, second.clone())
         }
         _ => return None,
     })

@@ -71,7 +71,7 @@ impl Story {
         let epoch = self.stored(id).attempts.len() as u64;
         let state =
             if matches!(change, LeaseChange::Expired | LeaseChange::Revoked) { State::Waiting } else { State::Active };
-        self.log(id, state, EventKind::Lease { change, worker: "worker".into(), epoch })
+        self.log(id, state, EventKind::lease(change, "worker", epoch))
     }
 
     pub fn complete(&mut self, id: ExecutionId) -> &mut Self {

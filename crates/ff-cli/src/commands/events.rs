@@ -57,8 +57,8 @@ fn what_happened(event: &Event) -> String {
     match &event.kind {
         EventKind::Lease { change, worker, .. } => format!("lease {change} ({worker}, attempt {})", event.attempt),
         EventKind::Signal { effect, name, .. } => format!("signal {name} {effect}"),
-        EventKind::TagSet { key, value } => format!("tag {key}:{value} set"),
-        EventKind::TagCleared { key, value } => format!("tag {key}:{value} cleared"),
+        EventKind::TagSet { key, value, .. } => format!("tag {key}:{value} set"),
+        EventKind::TagCleared { key, value, .. } => format!("tag {key}:{value} cleared"),
         EventKind::Removed => "trimmed".to_owned(),
         _ => event.state.to_string(),
     }

@@ -51,8 +51,8 @@ impl Follow {
         while let Some(event) = events.try_next().await?.filter(|_| !context.out.is_closed()) {
             match event {
                 OutputEvent::Frame { frame, .. } if self.channel.is_some() && frame.channel != self.channel => {}
-                OutputEvent::Frame { attempt, frame } => screen.frame(attempt, frame),
-                OutputEvent::Reset { attempt } => screen.reset(attempt),
+                OutputEvent::Frame { attempt, frame, .. } => screen.frame(attempt, frame),
+                OutputEvent::Reset { attempt, .. } => screen.reset(attempt),
                 OutputEvent::End { state, .. } => {
                     screen.end(state);
                     let failure = client.describe(id).await.ok().and_then(|execution| execution.error);
@@ -69,13 +69,13 @@ fn written_so_far(client: Client, id: ExecutionId, attempts: std::ops::Range<u32
     Box::pin(async_stream::try_stream! {
         for attempt in attempts.clone() {
             if attempt > attempts.start {
-                yield OutputEvent::Reset { attempt };
+                yield OutputEvent::reset(attempt);
             }
             let mut query = StreamQuery::new(id, attempt);
             loop {
                 let page = client.backend().read_stream(&query).await?;
                 for frame in page.frames {
-                    yield OutputEvent::Frame { attempt, frame };
+                    yield OutputEvent::frame(attempt, frame);
                 }
                 if page.closed || page.next_after == query.after {
                     break;

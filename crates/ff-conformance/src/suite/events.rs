@@ -15,7 +15,7 @@ async fn assert_quiet(stream: &mut EventStream) {
 }
 
 fn lease(change: LeaseChange, epoch: u64) -> EventKind {
-    EventKind::Lease { change, worker: "worker".into(), epoch }
+    EventKind::lease(change, "worker", epoch)
 }
 
 pub async fn the_lease_feed_tells_each_change_with_its_attempt_and_time(s: &Store) -> Verdict {
@@ -67,7 +67,7 @@ pub async fn the_signal_feed_tells_what_each_signal_did(s: &Store) -> Verdict {
     let go = s.signal_execution(task.id, signal("go")).await?.signal_id;
     use SignalEffect::*;
     let expected = [(Buffered, early, "early"), (Deduplicated, early, "early"), (Satisfied, go, "go")];
-    let expected = expected.map(|(effect, signal_id, name)| EventKind::Signal { effect, signal_id, name: name.into() });
+    let expected = expected.map(|(effect, signal_id, name)| EventKind::signal(effect, signal_id, name));
     assert_eq!(next(&mut feed, 3).await?.into_iter().map(|event| event.kind).collect::<Vec<_>>(), expected);
     assert_quiet(&mut feed).await;
     Ok(())
@@ -83,7 +83,7 @@ pub async fn the_tag_feed_tells_real_changes_and_a_filter_sees_its_tag_go(s: &St
     s.change_tags(id, TagChange::new().clear(["team", "absent"])).await?;
     s.take().await?;
     let (key, value) = (String::from("team"), String::from("red"));
-    let expected = [EventKind::TagSet { key: key.clone(), value: value.clone() }, EventKind::TagCleared { key, value }];
+    let expected = [EventKind::tag_set(key.clone(), value.clone()), EventKind::tag_cleared(key, value)];
     for feed in [&mut all, &mut filtered] {
         assert_eq!(next(feed, 2).await?.into_iter().map(|event| event.kind).collect::<Vec<_>>(), expected);
         assert_quiet(feed).await;

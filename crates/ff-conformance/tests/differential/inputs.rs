@@ -163,7 +163,7 @@ impl Inputs {
             0..=4 => Ending::Complete(self.data()),
             5..=7 => {
                 let failure = Failure::new("no").class(self.pick(&FailureClass::ALL[..4]));
-                Ending::Fail { failure, retry_after_ms: self.maybe(0.3, Self::span) }
+                Ending::fail(failure, self.maybe(0.3, Self::span))
             }
             8 => Ending::Cancel("by the handler".into()),
             9 => Ending::Delay(When::AfterMs(self.span())),
@@ -180,9 +180,12 @@ impl Inputs {
             2 if depth < 2 => Condition::All(self.several(2, |i| i.condition(depth + 1))),
             3 | 4 => {
                 let waitpoints = self.several(3, |i| i.word(&NAMES));
-                Condition::Count { count: self.rng.u32(1..3), distinct: self.pick(Distinct::ALL), waitpoints, name }
+                Condition::count(self.rng.u32(1..3), self.pick(Distinct::ALL), waitpoints, name)
             }
-            _ => Condition::Signal { waitpoint: self.word(&NAMES), name },
+            _ => match name {
+                Some(name) => Condition::named_signal(self.word(&NAMES), name),
+                None => Condition::signal(self.word(&NAMES)),
+            },
         }
     }
 

@@ -34,6 +34,7 @@ impl fmt::Display for CodecId {
 
 /// A parsed envelope, borrowing its payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Envelope<'a> {
     /// The codec that wrote the payload.
     pub codec: CodecId,

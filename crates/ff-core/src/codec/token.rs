@@ -19,6 +19,7 @@ const MAX_TOKEN_LEN: usize = 4096;
 
 /// What a token asserts.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Claims {
     /// Names the secret that signed the token.
     pub key_id: String,
@@ -28,6 +29,13 @@ pub struct Claims {
     pub nonce: u64,
     /// The waitpoint's key.
     pub waitpoint: String,
+}
+
+impl Claims {
+    /// Claims from their parts.
+    pub fn new(key_id: impl Into<String>, execution_id: Uuid, nonce: u64, waitpoint: impl Into<String>) -> Self {
+        Self { key_id: key_id.into(), execution_id, nonce, waitpoint: waitpoint.into() }
+    }
 }
 
 /// A well-formed token whose signature has not been checked. It gives away only what finding the secret takes.

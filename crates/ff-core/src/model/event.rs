@@ -54,14 +54,18 @@ words! {
 #[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum EventKind {
     /// The lease with this `epoch`, held by `worker`, changed.
+    #[non_exhaustive]
     Lease { change: LeaseChange, worker: String, epoch: u64 },
     /// The execution reached the event's final state.
     Completion,
     /// The signal `name` arrived.
+    #[non_exhaustive]
     Signal { effect: SignalEffect, signal_id: SignalId, name: String },
     /// The tag `key` was set to `value`.
+    #[non_exhaustive]
     TagSet { key: String, value: String },
     /// The tag `key`, which had `value`, was cleared.
+    #[non_exhaustive]
     TagCleared { key: String, value: String },
     /// The execution was created, or its state or priority changed, and no other event of that step says so.
     Changed,
@@ -70,6 +74,26 @@ pub enum EventKind {
 }
 
 impl EventKind {
+    /// A change to the lease with this `epoch`, held by `worker`.
+    pub fn lease(change: LeaseChange, worker: impl Into<String>, epoch: u64) -> Self {
+        Self::Lease { change, worker: worker.into(), epoch }
+    }
+
+    /// The arrival of the signal `name`.
+    pub fn signal(effect: SignalEffect, signal_id: SignalId, name: impl Into<String>) -> Self {
+        Self::Signal { effect, signal_id, name: name.into() }
+    }
+
+    /// The setting of the tag `key` to `value`.
+    pub fn tag_set(key: impl Into<String>, value: impl Into<String>) -> Self {
+        Self::TagSet { key: key.into(), value: value.into() }
+    }
+
+    /// The clearing of the tag `key`, which had `value`.
+    pub fn tag_cleared(key: impl Into<String>, value: impl Into<String>) -> Self {
+        Self::TagCleared { key: key.into(), value: value.into() }
+    }
+
     /// The feed that carries it.
     pub fn feed(&self) -> Option<Feed> {
         match self {

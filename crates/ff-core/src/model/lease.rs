@@ -140,6 +140,7 @@ pub enum Ending {
     /// The execution completes with this result.
     Complete(Bytes),
     /// The attempt fails.
+    #[non_exhaustive]
     Fail {
         /// Why.
         failure: Failure,
@@ -155,6 +156,11 @@ pub enum Ending {
 }
 
 impl Ending {
+    /// The attempt fails. `retry_after_ms` replaces the retry policy's delay.
+    pub fn fail(failure: Failure, retry_after_ms: Option<u64>) -> Self {
+        Self::Fail { failure, retry_after_ms }
+    }
+
     /// Checks it, and cuts its error text.
     pub fn prepare(&mut self) -> Result<()> {
         match self {

@@ -51,11 +51,13 @@ words! {
 #[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum Condition {
     /// One signal at `waitpoint`, called `name` if that is given.
+    #[non_exhaustive]
     Signal { waitpoint: String, name: Option<String> },
     /// All of these. One signal may count for several.
     #[cfg_attr(feature = "openapi", schema(no_recursion))]
     All(Vec<Condition>),
     /// `count` `distinct` things among the signals at `waitpoints`, called `name` if that is given.
+    #[non_exhaustive]
     Count { count: u32, distinct: Distinct, waitpoints: Vec<String>, name: Option<String> },
     /// Only an operator.
     Operator,
@@ -67,6 +69,16 @@ impl Condition {
     /// Any signal at one waitpoint.
     pub fn signal(waitpoint: impl Into<String>) -> Self {
         Self::Signal { waitpoint: waitpoint.into(), name: None }
+    }
+
+    /// A signal called `name` at one waitpoint.
+    pub fn named_signal(waitpoint: impl Into<String>, name: impl Into<String>) -> Self {
+        Self::Signal { waitpoint: waitpoint.into(), name: Some(name.into()) }
+    }
+
+    /// `count` `distinct` things among the signals at `waitpoints`, called `name` if that is given.
+    pub fn count(count: u32, distinct: Distinct, waitpoints: Vec<String>, name: Option<String>) -> Self {
+        Self::Count { count, distinct, waitpoints, name }
     }
 
     /// The waitpoints it names.

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use ff_core::codec::envelope::{CodecId, Envelope, EnvelopeError, Json, Rkyv, decode, encode, parse, wrap};
+use ff_core::codec::envelope::{CodecId, EnvelopeError, Json, Rkyv, decode, encode, parse, wrap};
 use proptest::prelude::*;
 
 type Value = (u64, String, Vec<i32>, Option<bool>);
@@ -12,7 +12,8 @@ fn json_is_written_after_the_documented_header() {
 
 #[test]
 fn the_payload_may_be_empty() {
-    assert_eq!(parse(b"SYRS\x01\x02"), Ok(Envelope { codec: CodecId::Rkyv, payload: b"" }));
+    let envelope = parse(b"SYRS\x01\x02").unwrap();
+    assert_eq!((envelope.codec, envelope.payload), (CodecId::Rkyv, &b""[..]));
     assert_eq!(decode::<Rkyv, ()>(&encode::<Rkyv, _>(&()).unwrap()), Ok(()));
 }
 

@@ -57,7 +57,7 @@ fn tokens() {
     use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 
     let execution_id = EXECUTION.parse().unwrap();
-    let claims = Claims { key_id: "k1".into(), execution_id, nonce: 5, waitpoint: "approval".into() };
+    let claims = Claims::new("k1", execution_id, 5, "approval");
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(token::sign(&claims, b"golden")).unwrap();
     golden::check("token", bytes[0].into(), &bytes);
 }

@@ -6,7 +6,7 @@ const SECRET: &[u8] = b"correct horse";
 const ALPHABET: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
 fn claims(waitpoint: &str) -> Claims {
-    Claims { key_id: "k1".into(), execution_id: Uuid::from_u128(7), nonce: 9, waitpoint: waitpoint.into() }
+    Claims::new("k1", Uuid::from_u128(7), 9, waitpoint)
 }
 
 fn verified(token: &str) -> Option<Claims> {
@@ -38,7 +38,7 @@ fn any_altered_character_is_refused() {
 
 #[test]
 fn the_longest_names_fit() {
-    let claims = Claims { key_id: "k".repeat(256), ..claims(&"w".repeat(256)) };
+    let claims = Claims::new("k".repeat(256), Uuid::from_u128(7), 9, "w".repeat(256));
     assert_eq!(verified(&sign(&claims, SECRET)), Some(claims));
 }
 
@@ -58,7 +58,7 @@ proptest! {
 
     #[test]
     fn round_trips_in_url_safe_text(key_id: String, id: u128, nonce: u64, waitpoint: String, secret: Vec<u8>) {
-        let claims = Claims { key_id, execution_id: Uuid::from_u128(id), nonce, waitpoint };
+        let claims = Claims::new(key_id, Uuid::from_u128(id), nonce, waitpoint);
         let token = sign(&claims, &secret);
         prop_assert!(token.chars().all(|c| ALPHABET.contains(c)));
         let unverified = parse(&token).unwrap();

@@ -16,14 +16,14 @@ fn belongs(signal: &Envelope, waitpoint: &str, name: Option<&str>) -> bool {
 /// The numbers of the earliest signals that meet the condition, if any do.
 pub(super) fn met_by(condition: &Condition, inbox: &[Envelope]) -> Option<BTreeSet<u32>> {
     match condition {
-        Condition::Signal { waitpoint, name } => {
+        Condition::Signal { waitpoint, name, .. } => {
             inbox.iter().find(|signal| belongs(signal, waitpoint, name.as_deref())).map(|signal| [signal.number].into())
         }
         Condition::All(parts) => parts.iter().try_fold(BTreeSet::new(), |mut taken, part| {
             taken.extend(met_by(part, inbox)?);
             Some(taken)
         }),
-        Condition::Count { count, distinct, waitpoints, name } => {
+        Condition::Count { count, distinct, waitpoints, name, .. } => {
             let mut seen = HashSet::new();
             let counts = |signal: &&Envelope| {
                 let mut at = waitpoints.iter().filter(|waitpoint| belongs(signal, waitpoint, name.as_deref()));

@@ -16,14 +16,32 @@ pub type OutputStream = BoxStream<'static, Result<OutputEvent>>;
 #[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum OutputEvent {
     /// `attempt` wrote `frame`.
+    #[non_exhaustive]
     Frame { attempt: u32, frame: Frame },
     /// `attempt` has started, so the output before this is from one that did not finish the job.
+    #[non_exhaustive]
     Reset { attempt: u32 },
     /// The execution has ended in `state`, and its output at `position`.
+    #[non_exhaustive]
     End { state: State, position: OutputPosition },
 }
 
 impl OutputEvent {
+    /// `attempt` wrote `frame`.
+    pub fn frame(attempt: u32, frame: Frame) -> Self {
+        Self::Frame { attempt, frame }
+    }
+
+    /// `attempt` has started.
+    pub fn reset(attempt: u32) -> Self {
+        Self::Reset { attempt }
+    }
+
+    /// The execution has ended in `state`, and its output at `position`.
+    pub fn end(state: State, position: OutputPosition) -> Self {
+        Self::End { state, position }
+    }
+
     /// Following from here yields exactly what comes after this event.
     pub fn position(&self) -> OutputPosition {
         match self {

@@ -59,7 +59,7 @@ impl Task {
         names: impl IntoIterator<Item = impl Into<String>>,
     ) -> SignalWait<'_, Vec<Received<T>>> {
         let waitpoints = names.into_iter().map(Into::into).collect();
-        let condition = Condition::Count { count, distinct: Distinct::Waitpoints, waitpoints, name: None };
+        let condition = Condition::count(count, Distinct::Waitpoints, waitpoints, None);
         let decode = |_: &str, signals: Vec<ff_core::Signal>| signals.into_iter().map(received).collect();
         SignalWait { task: self, wait: Suspend::new(step.into(), condition), decode }
     }

@@ -15,7 +15,7 @@ on_every_store!(
 pub fn text(event: Result<OutputEvent, EngineError>) -> String {
     match event.unwrap() {
         OutputEvent::Frame { frame, .. } => String::from_utf8(frame.payload.into()).unwrap(),
-        OutputEvent::Reset { attempt } => format!("reset to {attempt}"),
+        OutputEvent::Reset { attempt, .. } => format!("reset to {attempt}"),
         OutputEvent::End { state, .. } => state.to_string(),
     }
 }

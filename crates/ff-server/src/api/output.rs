@@ -58,8 +58,8 @@ async fn follow_output(call: Call, Query(query): Query<FollowQuery>) -> Reply<Ev
 fn output_event(event: OutputEvent) -> Event {
     let id = event.position().to_string();
     let (kind, data) = match event {
-        OutputEvent::Frame { attempt, frame } => ("frame", OutputData::frame(attempt, frame)),
-        OutputEvent::Reset { attempt } => ("reset", OutputData::Reset { attempt }),
+        OutputEvent::Frame { attempt, frame, .. } => ("frame", OutputData::frame(attempt, frame)),
+        OutputEvent::Reset { attempt, .. } => ("reset", OutputData::Reset { attempt }),
         OutputEvent::End { state, .. } => ("end", OutputData::End { state }),
     };
     // A line break in JSON is only white space, and one line of data is all that simple readers expect.

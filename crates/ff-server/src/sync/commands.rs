@@ -139,12 +139,12 @@ fn admit(caller: &Caller, push: &DeltaPush) -> Result<Command> {
 }
 
 async fn act(caller: &Caller, command: &Command) -> Result<()> {
-    match (command, command.signal()) {
+    match (command, command.to_signal()) {
         (Command::Signal { execution_id, .. }, Some(signal)) => {
             caller.check_execution(*execution_id).await?;
             caller.store().signal_execution(*execution_id, signal).await.map(drop)
         }
-        (Command::Cancel { execution_id, reason }, _) => {
+        (Command::Cancel { execution_id, reason, .. }, _) => {
             caller.check_execution(*execution_id).await?;
             caller
                 .store()

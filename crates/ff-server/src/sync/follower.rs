@@ -201,7 +201,7 @@ impl Follower {
             EventKind::TagSet { key, .. } if is_own_key(key) => {
                 Some(if inside { Operation::Insert } else { Operation::Delete })
             }
-            EventKind::TagCleared { key, value } if *shape == ShapeType::tag(key, value) => Some(Operation::Delete),
+            EventKind::TagCleared { key, value, .. } if *shape == ShapeType::tag(key, value) => Some(Operation::Delete),
             _ if !inside => None,
             EventKind::Removed => Some(Operation::Delete),
             EventKind::Lease { change: LeaseChange::Renewed, .. }

@@ -337,6 +337,7 @@ pub enum Compensation {
 /// What a [`ShapeDelta`] does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "UPPERCASE")]
+#[non_exhaustive]
 pub enum Operation {
     /// The execution entered the view.
     Insert,

@@ -35,12 +35,11 @@ pub fn submission_with_every_field() -> NewExecution {
 }
 
 pub fn commands() -> [(&'static str, Command); 4] {
-    let (name, idempotency_key, source) = ("approval".into(), "once".into(), Some("till".into()));
     [
         ("submit", Command::Submit(NewExecution::new("refund").id(ID).payload("{}"))),
         ("submit-whole", Command::Submit(submission_with_every_field())),
-        ("signal", Command::Signal { execution_id: ID, name, payload: "true".into(), idempotency_key, source }),
-        ("cancel", Command::Cancel { execution_id: ID, reason: "returned".into() }),
+        ("signal", Command::signal(ID, "approval", "true", "once", Some("till".into()))),
+        ("cancel", Command::cancel(ID, "returned")),
     ]
 }
 

@@ -88,7 +88,7 @@ async fn suspended(backend: &Backend, sample: &mut Sample) {
     backend.append_frame(&handle, NewFrame::new(&br#"{"quote":42}"#[..]).mode(FrameMode::Summary)).await.unwrap();
     sample.mailed_token = backend.create_waitpoint(&handle, NewWaitpoint::new("verdict")).await.unwrap();
     let waitpoints = vec!["verdict".to_owned()];
-    let two_people = Condition::Count { count: 2, distinct: Distinct::Sources, waitpoints, name: None };
+    let two_people = Condition::count(2, Distinct::Sources, waitpoints, None);
     backend.suspend(&handle, Suspend::new("verdict", two_people)).await.unwrap();
     let first = NewSignal::new().source("ada").idempotency_key("ada").payload(&b"true"[..]);
     backend.deliver_signal(&sample.mailed_token, first).await.unwrap();

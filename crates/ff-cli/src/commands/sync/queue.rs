@@ -176,7 +176,7 @@ enum What {
 impl From<Rejection> for Refused {
     fn from(Rejection { number, what, code, reason, duplicate_of, .. }: Rejection) -> Self {
         let what = match what {
-            Rejected::Command(command) => match (command.signal(), *command) {
+            Rejected::Command(command) => match (command.to_signal(), *command) {
                 (_, Command::Submit(execution)) => What::Submit { execution: Box::new(execution.into()) },
                 (Some(signal), Command::Signal { execution_id, .. }) => {
                     What::Signal { execution_id, signal: signal.into() }
@@ -184,7 +184,7 @@ impl From<Rejection> for Refused {
                 (_, Command::Cancel { execution_id, .. }) => What::Cancel { execution_id },
                 _ => What::Damaged,
             },
-            Rejected::Usage { budget, amounts } => What::Usage { budget, usage: amounts },
+            Rejected::Usage { budget, amounts, .. } => What::Usage { budget, usage: amounts },
             _ => What::Damaged,
         };
         Self { number, code, reason, duplicate_of, what }

@@ -62,7 +62,7 @@ impl Run {
         }
         let tell = async |notice| {
             match notice {
-                Notice::Accepted { commands, samples } => {
+                Notice::Accepted { commands, samples, .. } => {
                     (totals.commands, totals.samples) = (totals.commands + commands, totals.samples + samples);
                     bar.inc(commands);
                 }
@@ -72,7 +72,7 @@ impl Run {
                         out.remark(format_args!("rejection {}", Refused::from(*rejection).cells().join(": ")))
                     });
                 }
-                Notice::ViewRefused { shape, error } => {
+                Notice::ViewRefused { shape, error, .. } => {
                     totals.refused_views += 1;
                     bar.suspend(|| out.note(format_args!("the view {shape} was refused: {error}")));
                 }

@@ -52,7 +52,7 @@ impl Watch {
         let view = outbox.subscribe(self.shape.into()).await?;
         let tell = async |notice| {
             match notice {
-                Notice::Replaced { shape } => {
+                Notice::Replaced { shape, .. } => {
                     // People see a new header instead.
                     table = Table::default();
                     if out.is_json() {

@@ -72,7 +72,7 @@ pub async fn retry_delays_double_up_to_their_ceiling(s: &Store) -> Verdict {
 
 pub async fn a_handler_may_name_its_retry_delay_but_gains_no_attempt(s: &Store) -> Verdict {
     let task = s.start(job().retry(RetryPolicy::new().max_attempts(2))).await?;
-    let ending = Ending::Fail { failure: Failure::new("busy"), retry_after_ms: Some(HOUR) };
+    let ending = Ending::fail(Failure::new("busy"), Some(HOUR));
     assert_eq!(s.finish(&task.handle, ending.clone()).await?, Finished::new(State::Delayed).run_at(at(HOUR)));
     s.pass(HOUR).await?;
     assert_eq!(s.finish(&s.take().await?.handle, ending).await?, Finished::new(State::Failed));
@@ -109,7 +109,7 @@ pub async fn a_repeated_ending_returns_its_first_outcome_and_any_other_is_refuse
     let endings = [
         Ending::Complete(bytes("one")),
         Ending::Complete(bytes("two")),
-        Ending::Fail { failure: Failure::new("no"), retry_after_ms: None },
+        Ending::fail(Failure::new("no"), None),
         Ending::Cancel("stop".into()),
         Ending::Delay(When::AfterMs(HOUR)),
         Ending::Release,

@@ -6,7 +6,7 @@ use super::{observed, open};
 use crate::prelude::*;
 
 fn count(count: u32, distinct: Distinct, waitpoints: &[&str]) -> Condition {
-    Condition::Count { count, distinct, waitpoints: waitpoints.iter().map(|key| key.to_string()).collect(), name: None }
+    Condition::count(count, distinct, waitpoints.iter().map(|key| key.to_string()).collect(), None)
 }
 
 /// Suspends on `condition` and sends (waitpoint, signal) by token. Only the last signal may end the wait. Returns the
@@ -26,7 +26,7 @@ async fn met_by_last(s: &Store, condition: Condition, signals: &[(&str, NewSigna
 }
 
 pub async fn a_wait_for_a_name_ignores_other_names_and_waitpoints(s: &Store) -> Verdict {
-    let condition = Condition::Signal { waitpoint: "a".into(), name: Some("yes".into()) };
+    let condition = Condition::named_signal("a", "yes");
     let signals = [("a", signal("no")), ("b", signal("yes")), ("b", signal("a")), ("a", signal("yes"))];
     assert_eq!(met_by_last(s, condition.clone(), &signals).await?, [3]);
     let task = s.start(job()).await?;

@@ -87,7 +87,8 @@ async fn a_rejection_is_told_and_kept_and_holds_nothing_up() {
     }
     assert_eq!((outbox.rejections(0, 10).await.unwrap(), stored(&server.client).await.len()), (told.clone(), 1));
     assert_eq!(told[0].what, Rejected::Command(Box::new(Command::Submit(early))));
-    assert_eq!(told[2].what, Rejected::Usage { budget: "llm".into(), amounts: amounts([("tokens", 5)]) });
+    let Rejected::Usage { budget, amounts: refused, .. } = &told[2].what else { panic!("{:?}", told[2]) };
+    assert_eq!((budget.as_str(), refused), ("llm", &amounts([("tokens", 5)])));
     assert_eq!(told.iter().map(|it| it.code.as_str()).collect::<Vec<_>>(), ["invalid_input", "not_found", "not_found"]);
 
     create_budget(&server.client).await;

@@ -19,12 +19,11 @@ on_every_store!(
 );
 
 fn signal(execution_id: ExecutionId, key: &str) -> Command {
-    let (name, idempotency_key) = ("go".into(), key.into());
-    Command::Signal { execution_id, name, payload: key.to_owned().into(), idempotency_key, source: None }
+    Command::signal(execution_id, "go", key.to_owned(), key, None)
 }
 
 fn cancel(execution_id: ExecutionId) -> Command {
-    Command::Cancel { execution_id, reason: "returned".into() }
+    Command::cancel(execution_id, "returned")
 }
 
 fn numbered(commands: impl IntoIterator<Item = Command>) -> Vec<DeltaPush> {
