@@ -11,6 +11,7 @@ mod target;
 
 use std::path::Path;
 
+pub use ff_core;
 use ff_rules::portable::Item;
 
 pub use crate::error::{Error, Result};

@@ -6,6 +6,7 @@ use ff_core::{EngineError, Result, Timestamp, ValidationKind, limits};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, errors::ErrorKind};
 use serde::{Deserialize, Serialize};
 
+#[doc(inline)]
 pub use crate::wire::Scope;
 
 /// What a token lets its bearer do.

@@ -1,4 +1,4 @@
-//! FlowFabric through `ff-server`: the `http://` backend, and the JSON shapes of the HTTP API.
+//! FlowFabric through `ff-server`: the `http://` backend.
 //!
 //! Programs reach the backend through `ff-sdk`, with a URL such as `https://jobs.example.com`. It takes these options:
 //!
@@ -13,6 +13,7 @@ mod hints;
 #[cfg(feature = "jwt")]
 pub mod jwt;
 mod link;
+#[doc(hidden)]
 pub mod wire;
 
 use std::sync::atomic::AtomicBool;

@@ -15,9 +15,11 @@ mod suite;
 pub mod traffic;
 
 pub use async_trait::async_trait;
+pub use ff_core;
 pub use harness::{Connection, Harness};
 #[doc(hidden)]
 pub use runner::{Opening, run};
+#[doc(hidden)]
 pub use seeds::seeds;
 
 /// Declares one `#[test]` for each behaviour, in a module for each part of the engine.

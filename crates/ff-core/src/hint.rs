@@ -165,6 +165,7 @@ impl HintHub {
     }
 
     /// Every hint from now on. Treat lagging as [`Hint::Everything`].
+    #[doc(hidden)]
     pub fn subscribe(&self) -> broadcast::Receiver<Hint> {
         self.all.subscribe()
     }
@@ -173,11 +174,6 @@ impl HintHub {
     pub fn watch(&self, topic: Hint) -> Watch {
         let changes = self.topics().entry(topic.clone()).or_insert_with(|| watch::Sender::new(())).subscribe();
         Watch { hub: self.clone(), topic, changes: Some(changes) }
-    }
-
-    /// Whether anything in this process is waiting for hints.
-    pub fn has_listeners(&self) -> bool {
-        self.all.receiver_count() > 0 || !self.topics().is_empty()
     }
 
     fn topics(&self) -> MutexGuard<'_, HashMap<Hint, watch::Sender<()>>> {

@@ -19,8 +19,10 @@ pub mod observe;
 mod opaque;
 mod store_url;
 mod time;
+#[doc(hidden)]
 pub mod timing;
 
+pub use async_trait::async_trait;
 pub use backend::EngineBackend;
 pub use bytes::Bytes;
 pub use error::{ContentionKind, EngineError, Result, StateKind, ValidationKind};
@@ -30,5 +32,8 @@ pub use id::{ExecutionId, FlowId, SignalId, random_nonce, slot_for_key};
 pub use keyring::Keyring;
 pub use model::*;
 pub use opaque::{Cursor, Fence, Handle, HandleKind};
+pub use rkyv;
+#[doc(hidden)]
 pub use store_url::{StoreUrl, check_namespace};
 pub use time::{ClockSetting, TestClock, Timestamp, millis};
+pub use uuid::Uuid;

@@ -129,7 +129,7 @@ pub fn check_names<'a>(what: &str, names: impl IntoIterator<Item = &'a String>) 
 }
 
 /// Checks the number of tags and each key and value.
-pub fn check_tags(tags: &Tags) -> Result<()> {
+pub(crate) fn check_tags(tags: &Tags) -> Result<()> {
     check_size("tags", tags.len(), TAGS)?;
     tags.iter().try_for_each(|(key, value)| check_name("tag key", key).and_then(|()| check_text("tag value", value)))
 }

@@ -95,8 +95,8 @@ impl Submit {
         self
     }
 
-    /// Only a worker with this capability may run it.
-    pub fn requires(self, capability: impl Into<String>) -> Self {
+    /// Only a worker with this capability may run it. Each call adds one.
+    pub fn capability(self, capability: impl Into<String>) -> Self {
         self.with(|execution| execution.capabilities.push(capability.into()))
     }
 

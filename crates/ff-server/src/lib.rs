@@ -4,7 +4,7 @@
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
-//! use ff_server::{Authentication, Config, Secret, Server};
+//! use ff_server::{Authentication, Config, Secret, Server, axum, ff_sdk};
 //!
 //! let mut config = Config::default();
 //! config.authentication = Authentication::Bearer(Secret::new(std::env::var("FF_AUTH_SECRET")?)?);
@@ -33,8 +33,11 @@ mod server;
 mod sync;
 mod web;
 
+pub use axum;
 pub use config::{Authentication, Config};
 pub use ff_backend_http::jwt::{Permit, Scope, Secret};
+pub use ff_core;
+pub use ff_sdk;
 pub use listen::{Listener, Tls};
 pub use server::Server;
 

@@ -15,16 +15,19 @@ pub struct SqlBackend {
 
 impl SqlBackend {
     /// Runs the engine on `store`.
+    #[doc(hidden)]
     pub fn new(store: impl Store) -> Self {
         Self { store: Arc::new(store) }
     }
 
     /// The store, if it is an `S`.
+    #[doc(hidden)]
     pub fn store<S: Store>(&self) -> Option<&S> {
         (&*self.store as &dyn Any).downcast_ref()
     }
 
     /// Installs a random signing key unless there is one, and says whether it did.
+    #[doc(hidden)]
     pub async fn seed_keys(&self) -> Result<bool> {
         let key = SigningKey::generate()?;
         Ok(!self.write(move |tx| signal::seed_signing_key(tx, &key)).await?.already_seeded)

@@ -8,6 +8,7 @@ use crate::SqlBackend;
 
 impl SqlBackend {
     /// Sends every item of the deployment, which nothing may change meanwhile. It stops early if nobody receives.
+    #[doc(hidden)]
     pub async fn export(&self, out: Sender<Vec<Item>>) -> Result<()> {
         let mut left: Vec<_> = Part::everything().into_iter().rev().collect();
         while let Some(part) = left.pop() {
@@ -21,6 +22,7 @@ impl SqlBackend {
     }
 
     /// Stores the next items of a deployment, in one transaction.
+    #[doc(hidden)]
     pub async fn import(&self, items: Vec<Item>) -> Result<()> {
         self.write(move |tx| portable::import(tx, &items)).await
     }

@@ -14,4 +14,5 @@ pub mod wire;
 pub use client::{Backlog, Notice, Outbox, Rejected, Rejection, Syncer, View};
 pub use command::Command;
 pub use document::Document;
+pub use ff_core;
 pub use shape::ShapeType;

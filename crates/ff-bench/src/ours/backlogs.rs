@@ -33,7 +33,7 @@ pub async fn hold_back(ours: &Ours, payload: &Payload, count: usize) -> Result<F
     let work = noop(payload)?;
     timed(async {
         ours.submit_each(count / 2, |index| for_tenant(&work, index)).await?;
-        ours.submit_each(count / 2, |_| work.clone().requires("gpu")).await?;
+        ours.submit_each(count / 2, |_| work.clone().capability("gpu")).await?;
         let spend_the_rates = ours.tuned(Tuning::NoPrefetch).handle(NOOP, |_, _: Payload| async { Ok(()) });
         Ok(spend_the_rates.run_until_idle().await?)
     })

@@ -90,8 +90,15 @@ pub enum EnvelopeError {
     },
 }
 
-/// Turns values of `T` into payloads and back.
-pub trait Codec<T> {
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for super::Json {}
+    impl Sealed for super::Rkyv {}
+}
+
+/// Turns values of `T` into payloads and back. Sealed, because the format fixes what each [`CodecId`] means.
+pub trait Codec<T>: sealed::Sealed {
     /// The id written in the envelope.
     const ID: CodecId;
 

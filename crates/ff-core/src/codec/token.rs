@@ -40,6 +40,7 @@ impl Claims {
 
 /// A well-formed token whose signature has not been checked. It gives away only what finding the secret takes.
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct Unverified {
     claims: Claims,
     signature: [u8; SIGNATURE_LEN],
@@ -69,6 +70,7 @@ impl fmt::Debug for Unverified {
 }
 
 /// Makes the token for `claims`. The same claims and secret always give the same token.
+#[doc(hidden)]
 pub fn sign(claims: &Claims, secret: &[u8]) -> String {
     let mut bytes = body(claims);
     let signature = mac(&bytes, secret).finalize().into_bytes();
@@ -77,6 +79,7 @@ pub fn sign(claims: &Claims, secret: &[u8]) -> String {
 }
 
 /// Reads a token's structure. Each token has one spelling, so no altered character goes unnoticed.
+#[doc(hidden)]
 pub fn parse(token: &str) -> Option<Unverified> {
     if token.len() > MAX_TOKEN_LEN {
         return None;

@@ -251,6 +251,7 @@ carrier! {
 
 impl FlowCounts {
     /// The count that a member in `state` belongs to.
+    #[doc(hidden)]
     pub fn of(&mut self, state: State) -> &mut u32 {
         match state {
             State::Completed => &mut self.completed,

@@ -98,7 +98,7 @@ impl Worker {
         self
     }
 
-    /// Also takes work that [`requires`](crate::Submit::requires) some of these.
+    /// Also takes work whose every [`capability`](crate::Submit::capability) is among these.
     pub fn capabilities(mut self, capabilities: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.settings.profile.capabilities.extend(capabilities.into_iter().map(Into::into));
         self

@@ -113,9 +113,9 @@ async fn claims_are_bounded_by_free_slots_and_prefetch(store: Store) {
 
 async fn work_is_routed_by_lane_kind_and_capability(store: Store) {
     let on_a = |kind| job(kind, 1).lane("a");
-    let taken = [store.submit(on_a("echo").requires("gpu")).await, store.submit(job("echo", 1).lane("b")).await];
+    let taken = [store.submit(on_a("echo").capability("gpu")).await, store.submit(job("echo", 1).lane("b")).await];
     let other_kind = store.submit(on_a("other")).await;
-    let left = [store.submit(job("echo", 1)).await, store.submit(on_a("echo").requires("tpu")).await];
+    let left = [store.submit(job("echo", 1)).await, store.submit(on_a("echo").capability("tpu")).await];
     let worker = || store.worker().lanes(["a", "b"]).capabilities(["gpu"]).handle("echo", echo);
     drain(worker()).await;
     assert_eq!(store.state(other_kind).await, State::Waiting);
