@@ -1,8 +1,9 @@
 //! What an operator decides about a server.
 
-use std::time::Duration;
+use std::{net::SocketAddr, time::Duration};
 
 use ff_backend_http::jwt::Secret;
+use ff_core::{EngineError, Result};
 
 /// Who may call the API.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +28,8 @@ pub struct Config {
     pub max_body_bytes: usize,
     /// Event streams and waiting requests at once; 10,000.
     pub max_streams: usize,
-    /// Open connections; 20,000. Further ones wait to be accepted.
+    /// Open connections; 20,000. Further ones wait to be accepted. It applies only to
+    /// [`Server::serve`](crate::Server::serve), not to a mounted router.
     pub max_connections: usize,
     /// How long a client may take over a request's head, stall in a body or an answer, or stay idle; 30 seconds.
     pub client_timeout: Duration,
@@ -48,5 +50,32 @@ impl Default for Config {
             shutdown_grace: Duration::from_secs(25),
             maintenance: true,
         }
+    }
+}
+
+impl Config {
+    /// Refuses a limit that would let no request through.
+    #[doc(hidden)]
+    pub fn check_limits(&self) -> Result<()> {
+        let zeros = [
+            ("max_body_bytes", self.max_body_bytes == 0),
+            ("max_streams", self.max_streams == 0),
+            ("max_connections", self.max_connections == 0),
+            ("client_timeout", self.client_timeout.is_zero()),
+        ];
+        match zeros.into_iter().find(|(_, is_zero)| *is_zero) {
+            Some((name, _)) => Err(EngineError::configuration(format!("{name} must be more than zero"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses an address that other machines can reach, unless callers are authenticated.
+    #[doc(hidden)]
+    pub fn check_address(&self, address: SocketAddr) -> Result<()> {
+        if matches!(self.authentication, Authentication::Loopback) && !address.ip().to_canonical().is_loopback() {
+            let detail = format!("{address} is not a loopback address; set FF_AUTH_SECRET to listen on it");
+            return Err(EngineError::configuration(detail));
+        }
+        Ok(())
     }
 }

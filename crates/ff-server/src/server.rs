@@ -3,11 +3,11 @@
 use std::{fmt, sync::Arc};
 
 use axum::Router;
-use ff_core::{EngineBackend, EngineError, Result};
+use ff_core::{EngineBackend, Result};
 use ff_sdk::Client;
 
 use crate::{
-    Authentication, Config, Listener,
+    Config, Listener,
     app::{App, ROUTES},
     web,
 };
@@ -18,8 +18,9 @@ pub struct Server(Arc<App>);
 
 impl Server {
     /// A server on a backend from [`ff_sdk::open`]. Nothing runs until [`serve`](Self::serve) or
-    /// [`run_until`](Self::run_until).
+    /// [`run_until`](Self::run_until). It refuses a `config` with a limit or `client_timeout` of zero.
     pub async fn new(backend: Arc<dyn EngineBackend>, config: Config) -> Result<Self> {
+        config.check_limits()?;
         let app = App::new(backend, config);
         app.metrics.count_events(&*app.store).await?;
         Ok(Self(Arc::new(app)))
@@ -32,8 +33,8 @@ impl Server {
 
     /// Every route, to nest in or merge into an axum application. Run [`run_until`](Self::run_until) beside it.
     ///
-    /// The application then decides who can connect, so [`Authentication::Loopback`] is safe only if it listens on
-    /// loopback.
+    /// The application then decides who can connect, so [`Loopback`](crate::Authentication::Loopback) is safe only if
+    /// it listens on loopback, and [`Config::max_connections`] does not apply.
     pub fn router(&self) -> Router {
         ROUTES.router(&self.0)
     }
@@ -64,17 +65,6 @@ impl Server {
             }
         };
         self.run_until(accept_until_shutdown).await;
-        Ok(())
-    }
-}
-
-impl Config {
-    /// Refuses an address that other machines can reach, unless callers are authenticated.
-    pub fn check_address(&self, address: std::net::SocketAddr) -> Result<()> {
-        if matches!(self.authentication, Authentication::Loopback) && !address.ip().to_canonical().is_loopback() {
-            let detail = format!("{address} is not a loopback address; set FF_AUTH_SECRET to listen on it");
-            return Err(EngineError::configuration(detail));
-        }
         Ok(())
     }
 }

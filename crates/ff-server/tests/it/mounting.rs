@@ -36,3 +36,19 @@ async fn the_router_works_under_a_prefix_and_leaves_the_application_its_own_rout
     assert!(feed.rest().await.is_empty());
     serving.await.unwrap().unwrap();
 }
+
+#[tokio::test]
+async fn a_limit_of_zero_is_refused_by_name() {
+    let store = Store::sqlite();
+    let backend = store.open().await;
+    let refused = async |name: &str, change: fn(&mut Config)| {
+        let mut config = Config::default();
+        change(&mut config);
+        let error = Server::new(backend.clone(), config).await.unwrap_err().to_string();
+        assert!(error.contains(&format!("{name} must be more than zero")), "{error}");
+    };
+    refused("max_body_bytes", |config| config.max_body_bytes = 0).await;
+    refused("max_streams", |config| config.max_streams = 0).await;
+    refused("max_connections", |config| config.max_connections = 0).await;
+    refused("client_timeout", |config| config.client_timeout = std::time::Duration::ZERO).await;
+}

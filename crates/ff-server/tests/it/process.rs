@@ -44,7 +44,7 @@ fn it_says_why_it_cannot_start() {
         (&["--url", &format!("http://{taken}")], "needs a store"),
         (&["--tls-cert", "absent.pem", "--tls-key", "absent.key"], "cannot read absent.pem"),
         (&["--tls-cert", "absent.pem"], "--tls-key"),
-        (&["--max-streams", "0"], "--max-streams"),
+        (&["--max-streams", "0"], "max_streams must be more than zero"),
     ] {
         let said = refusal(Binary::command(&store).args(arguments));
         assert!(said.contains(reason) && !said.contains("hunter2"), "{arguments:?}: {said}");

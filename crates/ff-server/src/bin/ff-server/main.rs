@@ -12,7 +12,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
-use clap::{Parser, builder::RangedU64ValueParser};
+use clap::Parser;
 use ff_server::{Authentication, Config, Listener, Secret, Server, Tls};
 
 use crate::logging::LogFormat;
@@ -44,16 +44,16 @@ struct Flags {
     #[arg(long, env = "FF_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: LogFormat,
     /// The largest request body
-    #[arg(long, env = "FF_MAX_BODY_BYTES", value_name = "N", value_parser = positive(), default_value_t = Config::default().max_body_bytes)]
+    #[arg(long, env = "FF_MAX_BODY_BYTES", value_name = "N", default_value_t = Config::default().max_body_bytes)]
     max_body_bytes: usize,
     /// The most event streams and waiting requests at once
-    #[arg(long, env = "FF_MAX_STREAMS", value_name = "N", value_parser = positive(), default_value_t = Config::default().max_streams)]
+    #[arg(long, env = "FF_MAX_STREAMS", value_name = "N", default_value_t = Config::default().max_streams)]
     max_streams: usize,
     /// The most open connections
-    #[arg(long, env = "FF_MAX_CONNECTIONS", value_name = "N", value_parser = positive(), default_value_t = Config::default().max_connections)]
+    #[arg(long, env = "FF_MAX_CONNECTIONS", value_name = "N", default_value_t = Config::default().max_connections)]
     max_connections: usize,
     /// How long a client may stall or stay idle
-    #[arg(long, env = "FF_CLIENT_TIMEOUT_MS", value_name = "MS", value_parser = clap::value_parser!(u32).range(1..), default_value_t = ms(Config::default().client_timeout))]
+    #[arg(long, env = "FF_CLIENT_TIMEOUT_MS", value_name = "MS", default_value_t = ms(Config::default().client_timeout))]
     client_timeout_ms: u32,
     /// How long requests in flight may take after SIGTERM
     #[arg(long, env = "FF_SHUTDOWN_GRACE_MS", value_name = "MS", default_value_t = ms(Config::default().shutdown_grace))]
@@ -63,10 +63,6 @@ struct Flags {
 fn address(text: &str) -> Result<SocketAddr, String> {
     let found = text.to_socket_addrs().ok().and_then(|addresses| addresses.min_by_key(SocketAddr::is_ipv6));
     found.ok_or_else(|| "expected a host and a port, such as 127.0.0.1:9090".to_owned())
-}
-
-fn positive() -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(1..)
 }
 
 fn ms(duration: Duration) -> u32 {
@@ -89,6 +85,8 @@ impl Flags {
         config.max_connections = self.max_connections;
         config.client_timeout = Duration::from_millis(self.client_timeout_ms.into());
         config.shutdown_grace = Duration::from_millis(self.shutdown_grace_ms.into());
+        // The server checks both too, but only after the store has been opened or migrated.
+        config.check_limits()?;
         config.check_address(self.listen)?;
         Ok(config)
     }
