@@ -4,4 +4,5 @@ mod directions;
 mod refusals;
 mod released;
 mod sample;
+mod send;
 mod stores;

@@ -12,6 +12,7 @@ mod leases;
 mod outages;
 mod output;
 mod postgres;
+mod send;
 mod signals;
 mod steps;
 mod worker;

@@ -11,6 +11,7 @@ mod mounting;
 mod openapi;
 mod process;
 mod routes;
+mod send;
 mod support;
 mod sync;
 #[cfg(feature = "otlp")]

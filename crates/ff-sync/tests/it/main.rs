@@ -8,6 +8,8 @@ mod outbox;
 mod samples;
 #[cfg(feature = "client")]
 mod scripted;
+#[cfg(feature = "client")]
+mod send;
 
 use proptest::test_runner::{Config, RngSeed};
 
