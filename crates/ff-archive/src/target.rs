@@ -2,13 +2,11 @@
 
 use ff_core::Bytes;
 use ff_rules::portable::Item;
-use ff_sdk::IMPORT_MARKER;
+use ff_sdk::{IMPORT_MARKER, SYNC_LOG_KEY};
 
 use crate::{Error, Result, store::Store};
 
 const UNFINISHED: Option<Bytes> = Some(Bytes::from_static(b"unfinished"));
-/// Where `ff-server` names the event log. Events are not carried, so no sync view may resume by the source's name.
-const SYNC_LOG_NAME: &str = "sync/log";
 
 pub(crate) struct Target(Store);
 
@@ -34,8 +32,8 @@ impl Target {
     }
 
     pub async fn finish(self) -> Result<()> {
-        let source_log = self.0.backend.read_checkpoint(SYNC_LOG_NAME).await?;
-        self.0.backend.swap_checkpoint(SYNC_LOG_NAME, source_log, None).await?;
+        let source_log = self.0.backend.read_checkpoint(SYNC_LOG_KEY).await?;
+        self.0.backend.swap_checkpoint(SYNC_LOG_KEY, source_log, None).await?;
         self.0.backend.swap_checkpoint(IMPORT_MARKER, UNFINISHED, None).await?;
         self.0.close().await
     }

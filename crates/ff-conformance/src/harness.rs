@@ -25,7 +25,7 @@ pub trait Harness: Send + Sync + 'static {
 }
 
 /// A backend, and the clock that it goes by.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Connection {
     /// The backend under test.

@@ -1,12 +1,54 @@
 //! The keys that sign and verify waitpoint tokens.
 
+use std::fmt;
+
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    EngineError, Result, Seeded, SigningKey, Timestamp,
+    EngineError, Result, Seeded, Timestamp,
     codec::token::{self, Claims},
     limits,
 };
+
+/// A secret that signs waitpoint tokens, and the id by which tokens name it.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SigningKey {
+    /// Up to 32 ASCII letters, digits, `_` or `-`.
+    pub id: String,
+    /// From 32 to 256 bytes.
+    pub secret: Bytes,
+}
+
+impl SigningKey {
+    /// A key from its parts.
+    pub fn new(id: impl Into<String>, secret: impl Into<Bytes>) -> Self {
+        Self { id: id.into(), secret: secret.into() }
+    }
+
+    /// A random key with a random id.
+    pub fn generate() -> Result<Self> {
+        let mut secret = vec![0; 32];
+        getrandom::fill(&mut secret).map_err(|error| EngineError::transport("system", error.to_string()))?;
+        Ok(Self::new(format!("k{:08x}", crate::id::random_nonce() >> 20), secret))
+    }
+
+    /// Checks the id and the secret's length.
+    pub fn validate(&self) -> Result<()> {
+        let plain = self.id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        if !plain || !(1..=32).contains(&self.id.len()) {
+            return Err(EngineError::invalid("a key id is 1 to 32 ASCII letters, digits, _ or -"));
+        }
+        limits::check_range("the secret's length in bytes", self.secret.len(), 32..=256)
+    }
+}
+
+impl fmt::Debug for SigningKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SigningKey").field("id", &self.id).finish_non_exhaustive()
+    }
+}
 
 /// The current signing key and those being retired, as a backend stores them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

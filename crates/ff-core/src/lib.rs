@@ -29,7 +29,7 @@ pub use error::{ContentionKind, EngineError, Result, StateKind, ValidationKind};
 pub use field::IntoField;
 pub use hint::{Hint, HintHub, HintSet, Watch};
 pub use id::{ExecutionId, FlowId, SignalId, random_nonce, slot_for_key};
-pub use keyring::Keyring;
+pub use keyring::{Keyring, SigningKey};
 pub use model::*;
 pub use opaque::{Cursor, Fence, Handle, HandleKind};
 pub use rkyv;

@@ -2,6 +2,7 @@
 
 use std::{
     any::Any,
+    fmt,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -29,6 +30,12 @@ impl<F: Fn(&'static str, Duration, Option<&'static str>) + Send + Sync + 'static
 pub struct Observed {
     inner: Arc<dyn EngineBackend>,
     observer: Option<Arc<dyn Observer>>,
+}
+
+impl fmt::Debug for Observed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Observed").field("inner", &self.inner).finish_non_exhaustive()
+    }
 }
 
 impl Observed {

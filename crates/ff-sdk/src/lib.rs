@@ -11,6 +11,8 @@ mod client;
 mod error;
 mod flow;
 mod json;
+mod shutdown;
+mod signal;
 mod store;
 mod submit;
 mod task;
@@ -24,11 +26,13 @@ pub use error::{Error, Result, TaskError, TaskResult};
 pub use ff_backend_postgres::{migrate_pool, sqlx};
 pub use ff_core;
 pub use flow::{FlowBuilder, Node, Outcomes};
-pub use store::{IMPORT_MARKER, migrate, open};
-pub use submit::{Signal, Submit};
+pub use shutdown::shutdown_signal;
+pub use signal::Signal;
+pub use store::{IMPORT_MARKER, SYNC_LOG_KEY, migrate, open};
+pub use submit::Submit;
 pub use task::{Output, Received, Reservation, SignalWait, Task};
 pub use trace::TraceContext;
-pub use worker::{Worker, shutdown_signal};
+pub use worker::Worker;
 
 /// The one import that most programs need.
 pub mod prelude {

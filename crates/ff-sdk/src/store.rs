@@ -9,6 +9,11 @@ use futures_util::FutureExt;
 #[doc(hidden)]
 pub const IMPORT_MARKER: &str = "flowfabric/import";
 
+/// The checkpoint in which `ff-server` names the event log. `ff-archive` carries no events, so it removes this from a
+/// store that it fills, lest a sync view resume by the source's name.
+#[doc(hidden)]
+pub const SYNC_LOG_KEY: &str = "sync/log";
+
 /// Opens the backend that `url` names, without the tracing that a [`Client`](crate::Client) adds.
 pub async fn open(url: &str) -> Result<Arc<dyn EngineBackend>> {
     let feature = feature_for(url)?;

@@ -1,3 +1,5 @@
+use std::fmt;
+
 use ff_core::{
     Bytes, Condition, EngineError, Fence, Handle, Member, OnTimeout, Result, ResumeCause, SignalEffect, SignalId,
     StepValue, Timestamp,
@@ -75,12 +77,6 @@ shape! {
         expires_in_ms: Option<u64>,
     }
 
-    /// The right to signal one waitpoint.
-    pub struct SignalToken {
-        /// For `POST /v1/signals/{token}`.
-        token: String,
-    }
-
     /// A wait to enter. Give `handle` or `fence`, and `waitpoint` or `condition`.
     pub struct Suspend {}
     optional {
@@ -146,6 +142,30 @@ shape! {
         signals: Option<Vec<Signal>>,
         /// The children that it spawned.
         children: Option<Vec<Member>>,
+    }
+}
+
+/// The right to signal one waitpoint.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(expecting = "an object")]
+#[non_exhaustive]
+pub struct SignalToken {
+    /// For `POST /v1/signals/{token}`.
+    pub token: String,
+}
+
+impl SignalToken {
+    /// Wraps a token.
+    pub fn new(token: String) -> Self {
+        Self { token }
+    }
+}
+
+/// Whoever reads the token in a log could use it.
+impl fmt::Debug for SignalToken {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SignalToken").finish_non_exhaustive()
     }
 }
 
@@ -295,5 +315,15 @@ impl From<Step> for ff_core::Step {
             }
         };
         Self::new(step.name, step.recorded_at, value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn debug_does_not_show_a_token() {
+        assert_eq!(format!("{:?}", SignalToken::new("secret".into())), "SignalToken { .. }");
     }
 }

@@ -5,6 +5,8 @@ use super::{Lifecycle, unavailable};
 use crate::Result;
 
 /// Small named values that servers sharing a store agree on, such as how far a sync client has come.
+///
+/// Keys that start with `sync/` or `flowfabric/` are reserved for FlowFabric itself.
 #[async_trait]
 #[allow(unused_variables)]
 pub trait Checkpoints: Lifecycle {

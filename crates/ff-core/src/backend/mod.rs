@@ -15,6 +15,8 @@ mod signals;
 mod steps;
 mod streams;
 
+use std::fmt;
+
 pub use admission::Admission;
 pub use checkpoints::Checkpoints;
 pub use control::Control;
@@ -39,6 +41,12 @@ pub trait EngineBackend:
 impl<T> EngineBackend for T where
     T: Leases + Control + Events + Flows + Signals + Steps + Streams + Admission + Schedules + Checkpoints
 {
+}
+
+impl fmt::Debug for dyn EngineBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EngineBackend").field("label", &self.backend_label()).finish_non_exhaustive()
+    }
 }
 
 fn unavailable<T>(op: &'static str) -> Result<T> {

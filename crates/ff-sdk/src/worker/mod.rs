@@ -20,7 +20,7 @@ use self::{
     driver::{Driver, Settings},
     handlers::Handlers,
 };
-use crate::{Client, Task, TaskResult, background, json};
+use crate::{Client, Task, TaskResult, background, json, shutdown_signal};
 
 const DEFAULT_CONCURRENCY: usize = 64;
 /// Under the 30 seconds that orchestrators commonly allow between SIGTERM and SIGKILL.
@@ -217,28 +217,4 @@ impl fmt::Debug for Worker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Worker").field("settings", &self.settings).finish_non_exhaustive()
     }
-}
-
-/// Completes on SIGINT or SIGTERM. It listens from this call on, which must be made inside a Tokio runtime.
-pub fn shutdown_signal() -> impl Future<Output = ()> + Send {
-    #[cfg(unix)]
-    let signals = {
-        use tokio::signal::unix::{SignalKind, signal};
-        [signal(SignalKind::interrupt()), signal(SignalKind::terminate())]
-    };
-    #[cfg(not(unix))]
-    let signals = [tokio::signal::windows::ctrl_c()];
-    let arrivals = signals.map(|signal| {
-        async move {
-            match signal {
-                Ok(mut signal) => drop(signal.recv().await),
-                Err(error) => {
-                    tracing::error!(%error, "cannot listen for a shutdown signal");
-                    std::future::pending().await
-                }
-            }
-        }
-        .boxed()
-    });
-    futures_util::future::select_all(arrivals).map(drop)
 }

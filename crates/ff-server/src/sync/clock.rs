@@ -1,12 +1,11 @@
 //! A view's place in the event log, as the counters that a client keeps for it.
 
 use ff_core::{Bytes, Cursor, EngineBackend, Result, random_nonce};
+use ff_sdk::SYNC_LOG_KEY;
 use ff_sync::wire::{self, Clock, Shape};
 
 use crate::caller::Caller;
 
-/// `ff-archive` removes it from a store that it fills, whose log starts anew.
-const LOG_NAME_KEY: &str = "sync/log";
 const VIEW: &str = "view";
 const SIZE: &str = "size";
 /// Small enough to stay exact in a client whose numbers are doubles.
@@ -15,10 +14,10 @@ const WORD_BYTES: usize = 6;
 /// A random name for the store's event log, since a place in one log may also be a place in another.
 pub(super) async fn log_name(store: &dyn EngineBackend) -> Result<Bytes> {
     loop {
-        if let Some(name) = store.read_checkpoint(LOG_NAME_KEY).await? {
+        if let Some(name) = store.read_checkpoint(SYNC_LOG_KEY).await? {
             return Ok(name);
         }
-        store.swap_checkpoint(LOG_NAME_KEY, None, Some(random_nonce().to_string().into())).await?;
+        store.swap_checkpoint(SYNC_LOG_KEY, None, Some(random_nonce().to_string().into())).await?;
     }
 }
 
