@@ -18,6 +18,7 @@ pub use crate::error::{Error, Result};
 use crate::{
     file::{Reader, Writer},
     source::Source,
+    store::Batches,
     target::Target,
 };
 
@@ -49,9 +50,13 @@ pub async fn export(url: &str, file: impl AsRef<Path>, mut report: impl FnMut(Pr
     let mut writer = Writer::create(file.as_ref()).await?;
     let source = Source::open(url).await?;
     let mut progress = Progress::of(source.executions());
-    let write = async |items: Vec<Item>| {
-        report(progress.add(&items));
-        writer.write(&items).await
+    let (out, carried) = (&mut writer, &mut progress);
+    let write = |mut batches: Batches| async move {
+        while let Some(items) = batches.recv().await {
+            report(carried.add(&items));
+            out.write(&items).await?;
+        }
+        Ok(())
     };
     source.drain_into(write).await?;
     writer.finish().await?;
@@ -81,9 +86,13 @@ pub async fn copy(from: &str, to: &str, mut report: impl FnMut(Progress)) -> Res
     }
     let source = Source::open(from).await?;
     let (target, mut progress) = (Target::claim(to).await?, Progress::of(source.executions()));
-    let store = async |items: Vec<Item>| {
-        report(progress.add(&items));
-        target.store(items).await
+    let (out, carried) = (&target, &mut progress);
+    let store = |mut batches: Batches| async move {
+        while let Some(items) = batches.recv().await {
+            report(carried.add(&items));
+            out.store(items).await?;
+        }
+        Ok(())
     };
     source.drain_into(store).await?;
     target.finish().await?;

@@ -1,9 +1,11 @@
 //! The deployment that is read, and the checks that it stands still.
 
 use ff_core::{Cursor, State, all_pages};
-use ff_rules::portable::Item;
 
-use crate::{Error, Result, store::Store};
+use crate::{
+    Error, Result,
+    store::{Batches, Store},
+};
 
 pub(crate) struct Source {
     store: Store,
@@ -31,7 +33,7 @@ impl Source {
     }
 
     /// Fails if anything happened to an execution meanwhile, since the items then fit no single moment.
-    pub async fn drain_into(self, take: impl AsyncFnMut(Vec<Item>) -> Result<()>) -> Result<()> {
+    pub async fn drain_into<F: Future<Output = Result<()>>>(self, take: impl FnOnce(Batches) -> F) -> Result<()> {
         self.store.give_out(take).await?;
         if !self.store.backend.read_events(&self.last_event, 1).await?.events.is_empty() {
             let detail = "the deployment changed while it was read; stop its producers and servers too".into();

@@ -9,6 +9,8 @@ use tokio::sync::mpsc;
 
 use crate::{Error, Result};
 
+pub(crate) type Batches = mpsc::Receiver<Vec<Item>>;
+
 pub(crate) struct Store {
     pub backend: Arc<dyn EngineBackend>,
     family: Family,
@@ -41,8 +43,10 @@ impl Store {
     }
 
     /// Hands every item to `take`, reading ahead by one batch.
-    pub async fn give_out(&self, mut take: impl AsyncFnMut(Vec<Item>) -> Result<()>) -> Result<()> {
-        let (sender, mut batches) = mpsc::channel(1);
+    ///
+    /// With an async closure called for each batch, the compiler could not prove the callers' futures `Send`.
+    pub async fn give_out<F: Future<Output = Result<()>>>(&self, take: impl FnOnce(Batches) -> F) -> Result<()> {
+        let (sender, batches) = mpsc::channel(1);
         let read = async {
             match &self.family {
                 Family::Sql(backend) => backend.export(sender).await,
@@ -51,13 +55,7 @@ impl Store {
             }
             .map_err(Error::Store)
         };
-        let hand_over = async {
-            while let Some(items) = batches.recv().await {
-                take(items).await?;
-            }
-            Ok(())
-        };
-        tokio::try_join!(read, hand_over).map(drop)
+        tokio::try_join!(read, take(batches)).map(drop)
     }
 
     pub async fn take_in(&self, items: Vec<Item>) -> Result<()> {

@@ -4,7 +4,10 @@ use ff_core::Bytes;
 use ff_rules::portable::Item;
 use ff_sdk::{IMPORT_MARKER, SYNC_LOG_KEY};
 
-use crate::{Error, Result, store::Store};
+use crate::{
+    Error, Result,
+    store::{Batches, Store},
+};
 
 const UNFINISHED: Option<Bytes> = Some(Bytes::from_static(b"unfinished"));
 
@@ -13,9 +16,6 @@ pub(crate) struct Target(Store);
 impl Target {
     pub async fn claim(url: &str) -> Result<Self> {
         let store = Store::open(url).await?;
-        let is_setting = |item: &Item| matches!(item, Item::Keyring(_) | Item::Retention(_));
-        let only_settings =
-            async |items: Vec<Item>| if items.iter().all(is_setting) { Ok(()) } else { Err(Error::NotEmpty) };
         if !store.backend.list_lanes(ff_core::PageRequest::new().limit(1)).await?.items.is_empty() {
             return Err(Error::NotEmpty);
         }
@@ -37,4 +37,13 @@ impl Target {
         self.0.backend.swap_checkpoint(IMPORT_MARKER, UNFINISHED, None).await?;
         self.0.close().await
     }
+}
+
+async fn only_settings(mut batches: Batches) -> Result<()> {
+    while let Some(items) = batches.recv().await {
+        if !items.iter().all(|item| matches!(item, Item::Keyring(_) | Item::Retention(_))) {
+            return Err(Error::NotEmpty);
+        }
+    }
+    Ok(())
 }
