@@ -44,7 +44,7 @@ impl fmt::Display for Operation {
 /// Without a body it calls the backend's method of that name.
 macro_rules! operation {
     ($name:ident($($argument:ident = $value:expr),*) |$world:ident| $call:expr) => {{
-        let ($($argument,)*) = ($($value,)*);
+        $(#[allow(clippy::redundant_locals)] let $argument = $value;)*
         let arguments = vec![$(format!("{}: {:?}", stringify!($argument), $argument)),*];
         $crate::operations::Operation::new(stringify!($name), arguments, move |$world| {
             $(let $argument = Clone::clone(&$argument);)*
