@@ -34,6 +34,7 @@ impl fmt::Display for CodecId {
 
 /// A parsed envelope, borrowing its payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Envelope<'a> {
     /// The codec that wrote the payload.
     pub codec: CodecId,
@@ -89,8 +90,15 @@ pub enum EnvelopeError {
     },
 }
 
-/// Turns values of `T` into payloads and back.
-pub trait Codec<T> {
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for super::Json {}
+    impl Sealed for super::Rkyv {}
+}
+
+/// Turns values of `T` into payloads and back. Sealed, because the format fixes what each [`CodecId`] means.
+pub trait Codec<T>: sealed::Sealed {
     /// The id written in the envelope.
     const ID: CodecId;
 

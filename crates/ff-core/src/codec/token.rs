@@ -19,6 +19,7 @@ const MAX_TOKEN_LEN: usize = 4096;
 
 /// What a token asserts.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Claims {
     /// Names the secret that signed the token.
     pub key_id: String,
@@ -30,8 +31,16 @@ pub struct Claims {
     pub waitpoint: String,
 }
 
+impl Claims {
+    /// Claims from their parts.
+    pub fn new(key_id: impl Into<String>, execution_id: Uuid, nonce: u64, waitpoint: impl Into<String>) -> Self {
+        Self { key_id: key_id.into(), execution_id, nonce, waitpoint: waitpoint.into() }
+    }
+}
+
 /// A well-formed token whose signature has not been checked. It gives away only what finding the secret takes.
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct Unverified {
     claims: Claims,
     signature: [u8; SIGNATURE_LEN],
@@ -61,6 +70,7 @@ impl fmt::Debug for Unverified {
 }
 
 /// Makes the token for `claims`. The same claims and secret always give the same token.
+#[doc(hidden)]
 pub fn sign(claims: &Claims, secret: &[u8]) -> String {
     let mut bytes = body(claims);
     let signature = mac(&bytes, secret).finalize().into_bytes();
@@ -69,6 +79,7 @@ pub fn sign(claims: &Claims, secret: &[u8]) -> String {
 }
 
 /// Reads a token's structure. Each token has one spelling, so no altered character goes unnoticed.
+#[doc(hidden)]
 pub fn parse(token: &str) -> Option<Unverified> {
     if token.len() > MAX_TOKEN_LEN {
         return None;
