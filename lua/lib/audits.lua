@@ -5,7 +5,6 @@
 -- answer, since a borrower that is cut off may still be running its work.
 --
 -- A quota has `audit_at` while a round is to come, and `audit_cursor` during one.
--- luacheck: globals audits ledger
 
 local EVERY_MS = 60000
 local TENANTS_AT_ONCE = 500

@@ -2,7 +2,6 @@
 --
 -- A tenant's `accounts` has, by partition, `lent` permits and `active` slots. While an audit waits for its answer, an
 -- account also has that `audit`'s number and the permits lent `since`.
--- luacheck: globals ledger
 
 function ledger.account(tenant, borrower)
   return tenant.accounts and tenant.accounts[tostring(borrower)] or { lent = 0, active = 0 }

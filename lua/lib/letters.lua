@@ -1,5 +1,4 @@
 -- What each kind of letter does where it arrives. The first argument is the partition that sent it.
--- luacheck: globals audits
 
 -- From a quota's home.
 

@@ -4,7 +4,6 @@
 -- come. The home counts a permit against its limits from the moment it lends it, until it hears that it was used or
 -- returned. So the limits may briefly admit too few, and never too many. A home with no room says so, and the
 -- borrower stops asking until it hears that there is. Audits make up for letters that a failover has lost.
--- luacheck: globals ledger
 
 -- How long unused permits are kept if no claim comes for them.
 local PERMIT_MS = 250

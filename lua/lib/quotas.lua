@@ -4,7 +4,6 @@
 -- A quota has policy, home, active, waiting, turns and version. A tenant has active, turn, in_line, and `waiting`:
 -- its ready executions by rank and path of their route. Outside the home a tenant's `active` counts that partition's
 -- slots, and the quota's stays zero.
--- luacheck: globals audits
 
 local TENANTS_PER_SWEEP = 500
 local TURNS = 2 ^ 42

@@ -1,5 +1,4 @@
 -- Maintenance of everything but executions and schedules.
--- luacheck: globals audits
 
 local AT_ONCE = 500
 -- Members, frames and receipts that one pass deletes.
