@@ -104,7 +104,9 @@ async fn a_source_that_changes_meanwhile_yields_no_archive() {
     let submit = |_| {
         let submitted =
             backend.create_execution(NewExecution::new("late").lane("late").id(ExecutionId::from_bytes([1; 16])));
-        tokio::task::block_in_place(|| tokio::runtime::Handle::current().block_on(submitted)).unwrap();
+        // Blocking on this thread would swallow the wake-ups of the export, which it also runs.
+        let runtime = tokio::runtime::Handle::current();
+        std::thread::scope(|scope| scope.spawn(|| runtime.block_on(submitted).unwrap()).join().unwrap());
     };
     let error = ff_archive::export(&source.url, source.file("all.ffar"), submit).await.unwrap_err();
     assert!(matches!(&error, Error::InUse { detail, .. } if detail.contains("changed")), "{error}");
