@@ -87,12 +87,13 @@ impl Options {
 }
 
 fn driver_options(url: &Url) -> Result<PgConnectOptions> {
+    let known = |name: &str| DRIVER_OPTIONS.contains(&name) || (name.starts_with("options[") && name.ends_with(']'));
     // An unescaped `/`, `?` or `#` in a password moves the rest of it, and the `@`, out of the authority.
-    let in_an_option_name = url.query_pairs().any(|(name, _)| name.contains('@'));
-    if url.fragment().is_some() || in_an_option_name || (url.username().is_empty() && url.path().contains('@')) {
+    let in_an_option =
+        url.query_pairs().any(|(name, value)| name.contains('@') || (value.contains('@') && !known(&name)));
+    if url.fragment().is_some() || in_an_option || url.path().contains('@') {
         return Err(EngineError::invalid("the store URL is malformed: percent-encode any /, ?, # or @ in a password"));
     }
-    let known = |name: &str| DRIVER_OPTIONS.contains(&name) || (name.starts_with("options[") && name.ends_with(']'));
     if let Some((name, _)) = url.query_pairs().find(|(name, _)| !known(name)) {
         return Err(EngineError::invalid(format!(
             "the URL's option {name:?} is unknown; Postgres takes namespace, max_connections, timeout_ms, fallback, \

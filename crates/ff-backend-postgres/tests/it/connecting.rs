@@ -28,7 +28,9 @@ async fn a_wrong_url_is_refused_with_its_cause_and_without_its_password() {
         let error = refusal(&format!("postgres://app:s3cret@127.0.0.1:{port}/app?{options}")).await;
         assert!(!error.is_retryable() && error.to_string().contains(cause), "{options}: {error}");
     }
-    for password in ["s3cret/s3cret", "s3cret#s3cret", "1?s3cret", "1/s3cret"] {
+    let after_an_at = ["/s3cret", "?s3cret", "?s3cret=1", "#s3cret"].map(|rest| format!("p@127.0.0.1:{port}{rest}"));
+    let plain = ["s3cret/s3cret", "s3cret#s3cret", "1?s3cret", "1/s3cret"].map(str::to_owned);
+    for password in plain.into_iter().chain(after_an_at) {
         let error = refusal(&format!("postgres://app:{password}@127.0.0.1:{port}/app")).await;
         assert_says(&error, "invalid_input", "malformed");
     }
@@ -82,6 +84,8 @@ async fn passwords_certificates_databases_and_privileges_are_checked() {
     let missing_authority = store.url.replace("ca.pem", "absent.pem");
     assert_says(&refusal(&missing_authority).await, "configuration", "sslrootcert");
     assert_says(&refusal(&store.url.replace("/postgres?", "/absent?")).await, "configuration", "\"absent\"");
+
+    assert_says(&refusal(&store.url.replace("/postgres?", "/a%40b?")).await, "configuration", "\"a@b\"");
 
     server.query(&["CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0"]).unwrap();
     assert_says(&refusal(&store.url.replace("/postgres?", "/latin?")).await, "configuration", "needs UTF8");
