@@ -101,12 +101,13 @@ impl<'c> Session<'c> {
 
     /// Opens a transaction that may lock and write about `bytes`, unless one is open.
     ///
-    /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever.
+    /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever. A server
+    /// that is blocked in sending a reply is not idle, so that takes a limit of its own.
     pub async fn begin(&mut self, bytes: usize) -> Result<(), Fault> {
         let (wait_ms, stall_ms) = (self.lock_wait_ms(), self.allowance(bytes).as_millis());
         self.open(format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {wait_ms}; \
-             SET LOCAL idle_in_transaction_session_timeout = {stall_ms}"
+             SET LOCAL idle_in_transaction_session_timeout = {stall_ms}; SET LOCAL tcp_user_timeout = {stall_ms}"
         ))
         .await
     }

@@ -121,6 +121,19 @@ async fn the_locks_of_a_process_that_went_silent_are_freed() {
     store.remove().await;
 }
 
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn a_transaction_that_locks_limits_how_long_a_reply_may_go_unread() {
+    let store = Namespace::migrated().await;
+    let backend = store.connect().await;
+    backend.create_execution(job()).await.unwrap();
+    // The server reads this setting back from its socket.
+    store.sql("ALTER TABLE ns.events ADD unread_ms int8 DEFAULT current_setting('tcp_user_timeout')::int8").await;
+    backend.try_claim(&request()).await.unwrap();
+    assert_eq!(store.sql("SELECT max(unread_ms) / 1000 FROM ns.events").await, [10]);
+    store.remove().await;
+}
+
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs Postgres"]
 async fn calls_that_are_dropped_at_any_point_leave_no_transaction_open() {
