@@ -38,6 +38,16 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
                 }
                 view.put_missing_executions(std::mem::take(&mut wants.executions));
             }
+            Part::Glances => {
+                for pack in packs(&rows)? {
+                    let members = (0..pack.members.len()).map(|member| pack.row(member));
+                    for row in members.filter(|row| wants.executions.contains(&row.id)) {
+                        locks.seen_ended.extend(row.state.is_final().then_some(row.id));
+                        view.put_execution(row);
+                    }
+                }
+                view.put_missing_executions(std::mem::take(&mut wants.executions));
+            }
             Part::Records => {
                 let mut found = records(&rows)?;
                 for key in std::mem::take(&mut wants.records) {

@@ -37,12 +37,22 @@ pub(crate) struct Attempts {
     expects_new: bool,
     needs_snapshot: bool,
     claim_retries: u32,
+    /// Executions are read without locks, and a further attempt locks those that need it.
+    pub glances_first: bool,
 }
 
 impl Attempts {
     pub fn new(job: Job, clock: Option<TestClock>) -> Self {
         let expects_new = job.expects_new();
-        Self { job, clock, demands: Demands::default(), expects_new, needs_snapshot: false, claim_retries: 0 }
+        Self {
+            job,
+            clock,
+            demands: Demands::default(),
+            expects_new,
+            needs_snapshot: false,
+            claim_retries: 0,
+            glances_first: false,
+        }
     }
 
     pub async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
@@ -66,19 +76,30 @@ impl Attempts {
                     return Ok(Outcome { wrote: false, hints: changes.hints });
                 }
                 Next::Write(mut changes) => {
-                    self.demands.require_locked(&changes, &locks)?;
+                    if self.glances_first {
+                        self.demands.require_no_other_locked(&changes, &locks)?;
+                    } else {
+                        self.demands.require_locked(&changes, &locks)?;
+                    }
                     let mut hints = mem::take(&mut changes.hints);
                     let repacked = repack(&changes, &locks, &mut hints);
                     session.write(write::statements(session, &changes, &repacked)?).await?;
                     return Ok(Outcome { wrote: true, hints });
                 }
             };
+            let mut glancing = self.glances_first;
             if now.is_none() {
+                if glancing && self.demands.has_executions() {
+                    (wants, glancing) = (Wants::default(), false);
+                }
                 self.demands.add_to(&mut wants);
             }
             // There is nothing to lock in what does not exist, and so far no need for a transaction.
             let looking = mem::take(&mut self.expects_new) && wants.records.is_empty() && wants.searches.is_empty();
-            let load = Load::new(wants, (!read_only && !looking).then_some(&locks));
+            let mut load = Load::new(wants, (!read_only && !looking).then_some(&locks));
+            if glancing {
+                load.only_glance();
+            }
             let statement = load.statement(session.site);
             bytes += statement.bytes;
             if read_only {
@@ -91,7 +112,7 @@ impl Attempts {
                     session.begin_snapshot().await?;
                 }
             } else if load.takes_locks() {
-                self.demands.note(&load.wants);
+                self.demands.note(&load.wants, glancing);
                 session.begin(bytes).await?;
             }
             let rows = session.fetch(statement).await?;

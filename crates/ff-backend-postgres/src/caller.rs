@@ -1,5 +1,7 @@
 //! Submitting inside the application's own transaction.
 
+use std::time::Instant;
+
 use ff_core::{EngineError, NewExecution, Result, Submitted};
 use ff_sql::Store;
 use rustc_hash::FxHashSet;
@@ -7,28 +9,28 @@ use sqlx::{Postgres, Transaction};
 
 use crate::{
     PostgresBackend,
-    attempt::Attempts,
+    attempt::{Attempts, Outcome},
+    database::pause_after,
     error::{Fault, busy},
     hints::notify,
+    savepoint::Savepoint,
     session::Session,
     store::PostgresStore,
 };
 
-const MOST_ATTEMPTS: usize = 16;
+/// A transaction that reads one snapshot gets no more, since most of its conflicts never clear.
+const FEWEST_ATTEMPTS: u32 = 16;
 /// No process has this number, so the sender's own workers wake too.
 const NOBODY: u64 = 0;
-
-// Not sqlx's savepoints: one that is dropped while it begins or ends takes the whole transaction with it.
-const BEGIN: &str = "SAVEPOINT flowfabric";
-const KEEP: &str = "RELEASE flowfabric";
-const UNDO: &str = "ROLLBACK TO flowfabric; RELEASE flowfabric";
 
 /// Submits a batch as part of `transaction`, which must be on the backend's database.
 ///
 /// A rollback leaves nothing, and a commit wakes a worker. An error leaves the transaction as it was, unless the
-/// connection is lost. A call that is dropped has submitted the whole batch or none of it. While the transaction is
-/// open, only calls that use one of the batch's new ids or keys wait for it, and those on the last execution of a
-/// debounce key that it uses.
+/// server has stopped answering. A call that is dropped has submitted the whole batch or none of it. While the
+/// transaction is open, only calls that use one of the batch's new ids or keys wait for it, and those on an execution
+/// that it has debounced, or that has ended and whose key it has taken.
+///
+/// Work that names a quota is delayed until the first maintenance after the commit.
 ///
 /// Above `READ COMMITTED`, a key that was taken after the transaction began gives a retryable error: start the
 /// transaction again.
@@ -42,27 +44,16 @@ pub async fn submit_in(
     let mut session = Session::guest(transaction, store.site()?);
     NewExecution::prepare_batch(&mut batch)?;
     let mut known = vec![None; batch.len()];
-    for _ in 0..MOST_ATTEMPTS {
-        session.script(BEGIN.to_owned()).await?;
-        let outcome = submit_unknown(store, &mut session, &batch, &mut known).await;
-        if !matches!(outcome, Err(Fault::Lost(_))) {
-            session.script(if outcome.is_ok() { KEEP } else { UNDO }.to_owned()).await?;
-        }
-        match outcome {
-            Ok(()) | Err(Fault::Conflict) if known.iter().all(Option::is_some) => {
-                return Ok(known.into_iter().flatten().collect());
-            }
-            Ok(()) | Err(Fault::Conflict) => {}
-            Err(fault) => return Err(fault.into()),
-        }
+    while known.iter().any(Option::is_none) {
+        submit_unknown(store, &mut session, &batch, &mut known).await?;
     }
-    Err(busy("another transaction took the same id or key; start this one again"))
+    Ok(known.into_iter().flatten().collect())
 }
 
 /// Submits the items that have no answer yet, and answers them all.
 ///
-/// If some are duplicates of stored executions, it answers only those and asks for a rollback. Their locks would
-/// otherwise keep a worker from renewing or finishing them for as long as the transaction is open.
+/// If some are duplicates of stored executions, it answers only those and rolls back. The locks on their keys would
+/// otherwise hold up other submissions for as long as the transaction is open.
 async fn submit_unknown(
     store: &PostgresStore,
     session: &mut Session<'_>,
@@ -70,17 +61,54 @@ async fn submit_unknown(
     known: &mut [Option<Submitted>],
 ) -> Result<(), Fault> {
     let unknown: Vec<_> = batch.iter().zip(known).filter(|(_, answer)| answer.is_none()).collect();
-    let (job, answer) = ff_sql::submit_job(unknown.iter().map(|(work, _)| (*work).clone()).collect())?;
-    let outcome = Attempts::new(job, store.test_clock().cloned()).next(session).await?;
-    let answers = answer.take()?;
+    let (job, answer) = ff_sql::guest_submit_job(unknown.iter().map(|(work, _)| (*work).clone()).collect())?;
+    let has_unique_keys = unknown.iter().any(|(work, _)| work.unique_key.is_some());
+    let attempts = Attempts::new(job, store.test_clock().cloned());
+    let (savepoint, outcome) = get_through(session, attempts, has_unique_keys).await?;
+    let answers = match answer.take() {
+        Ok(answers) => answers,
+        Err(refusal) => return Err(savepoint.undo_after(session, refusal.into()).await),
+    };
     let created: FxHashSet<_> = answers.iter().filter(|answer| !answer.duplicate).map(|answer| answer.id).collect();
     let only_found = |work: &NewExecution, answer: &Submitted| work.debounce.is_none() && !created.contains(&answer.id);
     let undo = unknown.iter().zip(&answers).any(|((work, _), answer)| only_found(work, answer));
-    if !undo && outcome.wrote {
-        notify(session, NOBODY, &outcome.hints).await?;
-    }
     for ((work, known), answer) in unknown.into_iter().zip(answers) {
         *known = (!undo || only_found(work, &answer)).then_some(answer);
     }
-    if undo { Err(Fault::Conflict) } else { Ok(()) }
+    if undo {
+        return savepoint.undo(session).await;
+    }
+    if outcome.wrote
+        && let Err(fault) = notify(session, NOBODY, &outcome.hints).await
+    {
+        return Err(savepoint.undo_after(session, fault).await);
+    }
+    savepoint.keep(session).await
+}
+
+/// Repeats a job until it meets no conflict, and leaves that attempt's savepoint open.
+async fn get_through(
+    session: &mut Session<'_>,
+    mut attempts: Attempts,
+    has_unique_keys: bool,
+) -> Result<(Savepoint, Outcome), Fault> {
+    let (started, mut conflicts) = (Instant::now(), 0);
+    loop {
+        let savepoint = Savepoint::begin(session).await?;
+        let one_snapshot = savepoint.one_snapshot;
+        // An old snapshot may show a unique key's owner as unfinished after it has ended, and the work would be lost.
+        attempts.glances_first = !(one_snapshot && has_unique_keys);
+        let fault = match attempts.next(session).await {
+            Ok(outcome) => return Ok((savepoint, outcome)),
+            Err(fault) => savepoint.undo_after(session, fault).await,
+        };
+        if !matches!(fault, Fault::Conflict) {
+            return Err(fault);
+        }
+        conflicts += 1;
+        if conflicts >= FEWEST_ATTEMPTS && (one_snapshot || started.elapsed() >= session.site.timeout) {
+            return Err(busy("another transaction took the same id or key; start this one again").into());
+        }
+        pause_after(conflicts).await;
+    }
 }

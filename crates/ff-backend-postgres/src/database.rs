@@ -68,7 +68,7 @@ impl Database {
     }
 }
 
-async fn pause_after(conflicts: u32) {
+pub(crate) async fn pause_after(conflicts: u32) {
     if let Some(excess) = conflicts.checked_sub(EAGER_ATTEMPTS + 1) {
         tokio::time::sleep(Duration::from_micros(fastrand::u64(..1_000 << excess.min(4)))).await;
     }

@@ -35,6 +35,7 @@ mod pack;
 mod pool;
 mod repack;
 mod runtime;
+mod savepoint;
 mod schema;
 mod session;
 mod store;

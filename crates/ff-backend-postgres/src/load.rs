@@ -46,6 +46,8 @@ const NO_PACK: &str =
 /// One function call, named for what its rows answer.
 pub(crate) enum Part {
     Executions,
+    /// Executions, not locked although the transaction writes.
+    Glances,
     Records,
     /// Searches for ready work that want few, as indexes into [`Load::ready`].
     Heads(Vec<usize>),
@@ -121,6 +123,13 @@ impl Load {
         Self { wants, parts, ready, locking: locks.is_some(), may_wait_for_executions, may_wait_for_records }
     }
 
+    /// Reads the wanted executions without their locks.
+    pub fn only_glance(&mut self) {
+        if let Some(part @ Part::Executions) = self.parts.first_mut() {
+            *part = Part::Glances;
+        }
+    }
+
     pub fn takes_locks(&self) -> bool {
         use Part::{Due, Executions, Heads, Ready, Records};
         self.locking
@@ -165,7 +174,7 @@ impl Load {
             Part::Executions if self.locking => {
                 to.call(site, "lock_executions").column(ids(), Uuid::from).bind(self.may_wait_for_executions)
             }
-            Part::Executions => to.call(site, "read_executions").column(ids(), Uuid::from),
+            Part::Executions | Part::Glances => to.call(site, "read_executions").column(ids(), Uuid::from),
             Part::Records if self.locking => to
                 .call(site, "lock_records")
                 .column(records, |key| flat_key(&key.owner, &key.key))
@@ -234,9 +243,13 @@ impl Part {
     /// Its key, value and number, and its lane and state; or `None` if its rows are packs.
     fn columns(&self) -> Option<(&'static str, &'static str)> {
         match self {
-            Self::Executions | Self::Heads(_) | Self::Ready(_) | Self::Due(_) | Self::Routes(_) | Self::Listed(_) => {
-                None
-            }
+            Self::Executions
+            | Self::Glances
+            | Self::Heads(_)
+            | Self::Ready(_)
+            | Self::Due(_)
+            | Self::Routes(_)
+            | Self::Listed(_) => None,
             Self::Records | Self::Peeks => Some(("key,value,timer", NO_LANE)),
             Self::Scans => Some(("key,value,request", NO_LANE)),
             Self::DueRecords(_) => Some(("key,NULL::bytea,timer", NO_LANE)),

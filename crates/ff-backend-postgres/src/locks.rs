@@ -4,7 +4,7 @@
 //! Otherwise it takes what is free or starts again, and then waits for all it has ever wanted in its first load.
 //! So callers queue at a busy flow, quota or budget, and none waits for Postgres to detect a deadlock.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ff_core::ExecutionId;
 use ff_rules::storage::{Changes, Queue, RecordKey, Wants};
@@ -25,6 +25,8 @@ pub(crate) struct Locks {
     /// The first pack of each route, as it was seen without a lock.
     heads: BTreeMap<Queue, Head>,
     missed_shared_work: bool,
+    /// Executions that were read without a lock, and had ended.
+    pub seen_ended: Vec<ExecutionId>,
 }
 
 struct Head {
@@ -96,9 +98,15 @@ pub(crate) struct Demands {
 }
 
 impl Demands {
-    pub fn note(&mut self, wants: &Wants) {
-        self.executions.extend(&wants.executions);
+    pub fn note(&mut self, wants: &Wants, only_glanced: bool) {
+        if !only_glanced {
+            self.executions.extend(&wants.executions);
+        }
         self.records.extend(wants.records.iter().cloned());
+    }
+
+    pub fn has_executions(&self) -> bool {
+        !self.executions.is_empty()
     }
 
     /// Moves them into an attempt's first load, from where they are noted again.
@@ -110,9 +118,26 @@ impl Demands {
     /// Starts again if the rule changed an execution that it had only seen in a listing.
     pub fn require_locked(&mut self, changes: &Changes, locks: &Locks) -> Result<(), Fault> {
         let known = self.executions.len();
-        let changed = changes.executions.iter().filter(|write| write.was.is_some()).map(|write| write.id);
-        let changed = changed.chain(changes.removed.iter().copied());
-        self.executions.extend(changed.filter(|id| locks.place_of(*id).is_none()));
+        self.executions.extend(changed(changes).filter(|id| locks.place_of(*id).is_none()));
         if self.executions.len() == known { Ok(()) } else { Err(Fault::Conflict) }
     }
+
+    /// Starts again unless the executions locked are just those that the rule changed or found ended.
+    ///
+    /// No worker needs one that has ended, and its lock makes trimming pass it over instead of waiting for its key.
+    pub fn require_no_other_locked(&mut self, changes: &Changes, locks: &Locks) -> Result<(), Fault> {
+        let held: BTreeSet<_> = self.executions.drain(..).filter(|id| locks.place_of(*id).is_some()).collect();
+        let has_ended =
+            |id: &_| locks.place_of(*id).is_some_and(|(pack, _)| locks.packs[pack].standing.state.is_final());
+        let ended = held.iter().copied().filter(has_ended).chain(locks.seen_ended.iter().copied());
+        let needed: BTreeSet<_> = changed(changes).chain(ended).collect();
+        self.executions.extend(&needed);
+        if needed == held { Ok(()) } else { Err(Fault::Conflict) }
+    }
+}
+
+/// The stored executions that are rewritten or removed.
+fn changed(changes: &Changes) -> impl Iterator<Item = ExecutionId> {
+    let rewritten = changes.executions.iter().filter(|write| write.was.is_some()).map(|write| write.id);
+    rewritten.chain(changes.removed.iter().copied())
 }

@@ -184,7 +184,7 @@ impl<'c> Session<'c> {
         within(allowance, self.connection.fetch_all(sqlx::raw_sql(AssertSqlSafe(sql)))).await
     }
 
-    fn lock_wait_ms(&self) -> u128 {
+    pub fn lock_wait_ms(&self) -> u128 {
         (self.site.timeout / 2).as_millis()
     }
 

@@ -19,6 +19,17 @@ pub fn create_executions(tx: &mut Txn<'_>, batch: &[NewExecution], ids: &[Execut
     tx.each(batch.iter().zip(ids), |tx, (new, id)| submit(tx, new, *id))
 }
 
+/// The same inside the application's transaction. It locks no quota, since every claim and finish under that quota
+/// would wait for the commit.
+pub fn create_executions_as_guest(
+    tx: &mut Txn<'_>,
+    batch: &[NewExecution],
+    ids: &[ExecutionId],
+) -> Ruling<Vec<Submitted>> {
+    tx.guest = true;
+    create_executions(tx, batch, ids)
+}
+
 /// Refuses work that names a quota or budget which does not exist.
 pub(crate) fn check_limits_exist(tx: &mut Txn<'_>, quota: Option<&QuotaRef>, budget: Option<&String>) -> Ruling<()> {
     let quota = quota.map_or(Ok(()), |quota| match tx.row(&keys::quotas().at(&quota.policy).raw, false)? {
@@ -46,9 +57,22 @@ pub(crate) fn submit(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> R
         tx.put(key, &KeyRecord { owner: id, until });
     }
     let run_at = execution.run_at;
-    transition::enqueue(&mut execution, run_at, tx.now);
+    enqueue(tx, &mut execution, run_at);
     tx.save(execution);
     Ok(Submitted::new(id, false))
+}
+
+/// A quota counts its ready work, so a guest leaves that step to maintenance.
+fn enqueue(tx: &Txn<'_>, execution: &mut Exec, run_at: Option<Timestamp>) {
+    let was_ready = execution.is_ready();
+    transition::enqueue(execution, run_at, tx.now);
+    if must_spare_quota(tx, execution) && execution.is_ready() && !was_ready {
+        (execution.state, execution.run_at) = (State::Delayed, Some(tx.now));
+    }
+}
+
+fn must_spare_quota(tx: &Txn<'_>, execution: &Exec) -> bool {
+    tx.guest && execution.spec.quota.is_some()
 }
 
 /// A key is never freed when its owner ends. Whoever wants it next looks at the owner, so no ending can leak it.
@@ -69,10 +93,14 @@ fn duplicate_of(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<Execution
         && owner.attempt.is_none()
         && owner.grant.is_none()
     {
-        let id = owner.id;
+        let (id, start) = (owner.id, new.start_time(tx.now));
+        // Its quota has counted it as ready. It is left to run, as if a worker had just claimed it.
+        if must_spare_quota(tx, &owner) && owner.is_ready() && start > tx.now {
+            return Ok(None);
+        }
         blob::discard(tx, keys::payload(id), Some(&owner.payload));
         owner.payload = blob::store(tx, || keys::payload(id), &new.payload);
-        transition::enqueue(&mut owner, Some(new.start_time(tx.now)), tx.now);
+        enqueue(tx, &mut owner, Some(start));
         tx.save(owner);
         return Ok(Some(id));
     }

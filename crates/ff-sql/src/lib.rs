@@ -10,6 +10,6 @@ mod store;
 mod transfer;
 
 pub use backend::SqlBackend;
-pub use facets::submit_job;
+pub use facets::guest_submit_job;
 pub use job::{Answer, Job, Next};
 pub use store::{EventLog, Store};

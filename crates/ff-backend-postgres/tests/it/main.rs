@@ -5,6 +5,7 @@ mod connecting;
 mod fixture;
 mod floors;
 mod full_only;
+mod guest_locks;
 mod migrations;
 mod outages;
 mod packs;

@@ -71,6 +71,8 @@ pub struct Txn<'v> {
     /// Set by maintenance, which sets damaged records aside where other rules refuse.
     pub(crate) forgiving: bool,
     pub(crate) set_aside: Vec<String>,
+    /// Set in the application's own transaction, which may keep its locks for long.
+    pub(crate) guest: bool,
 }
 
 struct Saved {
@@ -95,6 +97,7 @@ impl<'v> Txn<'v> {
             trim_events: None,
             forgiving: false,
             set_aside: Vec::new(),
+            guest: false,
         }
     }
 

@@ -13,7 +13,12 @@ use super::named;
 use crate::{Answer, Job, SqlBackend};
 
 /// The job that submits a batch, for a store that runs it inside its user's own transaction.
-pub fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
+pub fn guest_submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
+    let ids = NewExecution::prepare_batch(&mut batch)?;
+    Ok(Job::write(move |tx| submit::create_executions_as_guest(tx, &batch, &ids)))
+}
+
+fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
     let ids = NewExecution::prepare_batch(&mut batch)?;
     let (mut job, answer) = Job::write(move |tx| submit::create_executions(tx, &batch, &ids));
     job.expects_new = true;

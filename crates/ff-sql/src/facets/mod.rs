@@ -14,7 +14,7 @@ mod steps;
 mod streams;
 
 use ff_core::{Result, limits};
-pub use leases::submit_job;
+pub use leases::guest_submit_job;
 
 /// A checked copy of a name, for a job to own.
 fn named(what: &str, name: &str) -> Result<String> {
