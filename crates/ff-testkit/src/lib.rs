@@ -13,6 +13,7 @@ mod binaries;
 mod cluster;
 mod disk;
 pub mod golden;
+mod install;
 mod options;
 mod pgbouncer;
 mod postgres;
