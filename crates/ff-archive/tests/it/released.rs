@@ -61,6 +61,8 @@ async fn check(url: &str, file: &Path) {
     let Record { sample, seen } = serde_json::from_slice(&fs::read(file.with_extension("json")).unwrap()).unwrap();
     ff_sdk::migrate(url).await.unwrap();
     let backend = ff_sdk::open(url).await.unwrap();
+    // Whatever would fail with age fails on the day that the files are written.
+    backend.test_clock().unwrap().advance(Duration::from_hours(3 * 365 * 24));
     let now = observe(&backend).await;
     assert!(now.keys().eq(seen.keys()), "{:?}", now.keys());
     for (name, then) in &seen {

@@ -49,7 +49,7 @@ pub async fn a_backlog_of_trimming_holds_up_no_timer(s: &Store) -> Verdict {
     s.maintain().await?;
     s.maintain().await?;
     let delayed = s.submit(job().delay_ms(SECOND)).await?;
-    s.put_schedule(Schedule::new("tick", job()).every_ms(SECOND)).await?;
+    s.put_schedule(Schedule::new("tick", loose_job()).every_ms(SECOND)).await?;
     s.advance(SECOND);
     s.maintain().await?;
     assert_eq!(s.state(delayed).await?, State::Waiting);
