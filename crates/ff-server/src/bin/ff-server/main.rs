@@ -122,7 +122,9 @@ async fn serve(flags: &Flags) -> Result<()> {
     }
     let (config, listener) = (flags.config()?, flags.listener()?);
     if flags.migrate {
-        tracing::info!(outcome = %ff_sdk::migrate(&flags.url).await?, "migrated");
+        // Outside the macro, which evaluates nothing when its level is off.
+        let outcome = ff_sdk::migrate(&flags.url).await?;
+        tracing::info!(%outcome, "migrated");
     }
     let backend = ff_sdk::open(&flags.url).await?;
     let authenticated = matches!(config.authentication, Authentication::Bearer(_));
