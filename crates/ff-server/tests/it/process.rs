@@ -59,6 +59,20 @@ fn on_postgres_it_migrates_only_when_told() {
     assert!(refusal(&mut Binary::command(&Store::postgres())).contains("migrate"));
 }
 
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn it_migrates_when_told_even_with_its_log_turned_down() {
+    let store = Store::postgres();
+    let mut command = Binary::command(&store);
+    let mut server = command.arg("--migrate").env("RUST_LOG", "error").spawn().unwrap();
+    eventually("the schema", async || {
+        assert!(server.try_wait().unwrap().is_none(), "the server ended");
+        Client::connect(&store.url).await.ok()
+    })
+    .await;
+    server.kill().and_then(|()| server.wait()).unwrap();
+}
+
 async fn what_was_acknowledged_survives_a_kill(store: Store) {
     let mut server = Binary::start(&store).await;
     let id = server.api().submit(json!({"kind": "a"})).await;
