@@ -50,7 +50,7 @@ struct Settings {
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
     /// FlowFabric's prefetch where it is tuned for throughput.
-    #[arg(long, value_name = "N", default_value_t = 4096)]
+    #[arg(long, value_name = "N", default_value_t = 2048)]
     prefetch: usize,
     /// Seconds after which a step counts as not finishing.
     #[arg(long, value_name = "SECONDS", default_value_t = 300)]
