@@ -8,7 +8,7 @@ use rusqlite::{Connection, Result, params};
 
 const KEPT: i64 = 64;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
-const LONGEST_PAUSE: Duration = Duration::from_millis(25);
+const LONGEST_PAUSE: Duration = Duration::from_millis(60);
 
 pub(crate) struct HintRelay {
     hub: HintHub,
