@@ -1,23 +1,33 @@
--- `record` is the execution; the other columns repeat what it is looked up by.
-CREATE TABLE executions (
-    id         BLOB    NOT NULL,
-    lane       TEXT    NOT NULL,
-    kind       TEXT    NOT NULL,
-    state      INTEGER NOT NULL,
-    created_at INTEGER NOT NULL,
-    flow       BLOB,
+-- Executions. A row, or pack, holds up to 32 that were submitted together and still agree in every indexed column.
+CREATE TABLE packs (
+    number    INTEGER PRIMARY KEY,
+    lane      TEXT    NOT NULL,
+    kind      TEXT    NOT NULL,
+    state     INTEGER NOT NULL,
+    flow      BLOB,
     -- Set while it is queued.
-    route      INTEGER,
-    tenant     INTEGER,
-    rank       INTEGER,
-    timer      INTEGER,
-    record     BLOB    NOT NULL
+    route     INTEGER,
+    tenant    INTEGER,
+    rank      INTEGER,
+    timer     INTEGER,
+    -- Whether it has several members. Only such a pack can begin outside a page of a listing and reach into it.
+    shared    INTEGER NOT NULL,
+    -- The creation time (8 bytes) and the id of its first member.
+    first_key BLOB    NOT NULL,
+    -- 16 bytes a member, in order.
+    ids       BLOB    NOT NULL,
+    -- For each member, a length (4 bytes) and its record. Before them, 0; or 1, their size and all as an LZ4 block.
+    records   BLOB    NOT NULL
 ) STRICT;
 
-CREATE UNIQUE INDEX executions_by_id ON executions (id);
-CREATE INDEX executions_ready ON executions (lane, route, tenant, rank, created_at, id) WHERE route IS NOT NULL;
-CREATE INDEX executions_by_timer ON executions (timer) WHERE timer IS NOT NULL;
-CREATE INDEX executions_listed ON executions (lane, kind, state, created_at, id);
+CREATE INDEX packs_ready ON packs (lane, route, tenant, rank, first_key) WHERE route IS NOT NULL;
+CREATE INDEX packs_by_timer ON packs (timer) WHERE timer IS NOT NULL;
+CREATE INDEX packs_listed ON packs (lane, kind, state, shared, first_key);
+
+CREATE TABLE execution_ids (
+    id   BLOB    PRIMARY KEY,
+    pack INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
 
 -- Everything else the rules keep. It has a rowid because values can be large, and a search of a table without one
 -- reads each large row that it compares with.

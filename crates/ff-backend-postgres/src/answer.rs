@@ -7,15 +7,16 @@ use ff_core::{EngineError, ExecutionId, FlowId, State, Timestamp};
 use ff_rules::storage::{
     Earliest, LaneRow, Listing, Queue, RecordKey, RecordRow, Scan, Search, Timer, View, state_from_code,
 };
+use ff_sql::packs::{Place, Standing, created_at, read_members};
 use rustc_hash::FxHashMap;
 use sqlx::{Decode, Postgres, Row, postgres::PgRow};
 use uuid::Uuid;
 
 use crate::{
     error::Fault,
+    families::{Pack, PackKey},
     load::{Load, Part, ReadySearch, column},
     locks::Locks,
-    pack::{Pack, PackKey, Standing, created_at, read_members},
 };
 
 /// Returns the store's time.
@@ -30,11 +31,8 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
         match part {
             Part::Executions => {
                 for pack in packs(&rows)? {
-                    let pack = locks.hold_pack(pack);
-                    let members = locks.packs[pack].members.iter().enumerate();
-                    let wanted = members.filter(|(_, member)| wants.executions.contains(&member.id));
-                    let places: Vec<_> = wanted.map(|(member, _)| (pack, member)).collect();
-                    take(places, view, locks);
+                    let pack = locks.packs.hold(pack);
+                    locks.packs.show_wanted(pack, &wants.executions, view);
                 }
                 view.put_missing_executions(std::mem::take(&mut wants.executions));
             }
@@ -66,10 +64,10 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
                 }
             }
             Part::Heads(_) | Part::Ready(_) => {
-                queued.extend(packs(&rows)?.into_iter().map(|pack| locks.hold_pack(pack)));
+                queued.extend(packs(&rows)?.into_iter().map(|pack| locks.packs.hold(pack)));
             }
             Part::Due(range) => {
-                let held: Vec<_> = packs(&rows)?.into_iter().map(|pack| locks.hold_pack(pack)).collect();
+                let held: Vec<_> = packs(&rows)?.into_iter().map(|pack| locks.packs.hold(pack)).collect();
                 let places = first(locks, &held, range.limit, |pack| pack.standing.timer);
                 let ids = take(places, view, locks);
                 view.put_search(Search::Due(range), ids);
@@ -100,18 +98,12 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
 }
 
 /// Puts members of held packs into the view.
-fn take(places: Vec<(usize, usize)>, view: &mut View, locks: &mut Locks) -> Vec<ExecutionId> {
-    let put = |(pack, member): (usize, usize)| {
-        locks.hold_member(pack, member);
-        let row = locks.packs[pack].row(member);
-        view.put_execution(row);
-        row.id
-    };
-    places.into_iter().map(put).collect()
+fn take(places: Vec<Place>, view: &mut View, locks: &mut Locks) -> Vec<ExecutionId> {
+    places.into_iter().map(|place| locks.packs.show(place, view)).collect()
 }
 
 /// The first members of these held packs, by `order` and then by creation time and id.
-fn first<K: Ord + Copy>(locks: &Locks, held: &[usize], limit: u32, order: fn(&Pack) -> K) -> Vec<(usize, usize)> {
+fn first<K: Ord + Copy>(locks: &Locks, held: &[usize], limit: u32, order: fn(&Pack) -> K) -> Vec<Place> {
     let mut members = Vec::new();
     for (index, pack) in held.iter().map(|index| (*index, &locks.packs[*index])) {
         let entries = pack.members.iter().enumerate();

@@ -2,9 +2,9 @@
 
 use std::mem;
 
-use ff_core::{HintSet, TestClock, Timestamp};
+use ff_core::{Hint, HintSet, TestClock, Timestamp};
 use ff_rules::storage::{View, Wants};
-use ff_sql::{Job, Next};
+use ff_sql::{Job, Next, packs::repack};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
 use crate::{
@@ -12,7 +12,6 @@ use crate::{
     error::Fault,
     load::Load,
     locks::{Demands, Locks},
-    repack::repack,
     session::Session,
     write,
 };
@@ -82,7 +81,10 @@ impl Attempts {
                         self.demands.require_locked(&changes, &locks)?;
                     }
                     let mut hints = mem::take(&mut changes.hints);
-                    let repacked = repack(&changes, &locks, &mut hints);
+                    let repacked = repack(&changes, &locks.packs);
+                    // Other claims have skipped queued work that was locked here but not taken.
+                    let queued = repacked.passed_over.iter().filter(|pack| pack.standing.queued.is_some());
+                    hints.extend(queued.map(|pack| Hint::Work(pack.lane.clone())));
                     session.write(write::statements(session, &changes, &repacked)?).await?;
                     return Ok(Outcome { wrote: true, hints });
                 }

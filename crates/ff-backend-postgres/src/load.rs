@@ -6,11 +6,11 @@ use std::fmt::Write;
 
 use ff_core::{State, Timestamp};
 use ff_rules::storage::{Listing, Queue, Search, TimerClass, TimerRange, Wants, state_code};
+use ff_sql::packs::sort_key;
 use uuid::Uuid;
 
 use crate::{
     locks::Locks,
-    pack::sort_key,
     session::{Site, Statement},
 };
 

@@ -8,19 +8,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ff_core::ExecutionId;
 use ff_rules::storage::{Changes, Queue, RecordKey, Wants};
-use rustc_hash::FxHashMap;
+use ff_sql::packs::{LoadedPacks, SortKey, sort_key};
 
 use crate::{
     error::Fault,
-    pack::{Pack, PackKey, SortKey, sort_key},
+    families::{Pack, PackKey},
 };
 
 #[derive(Default)]
 pub(crate) struct Locks {
-    pub packs: Vec<Pack>,
-    pack_at: FxHashMap<PackKey, usize>,
-    /// The pack of each execution in the view, and its place in it.
-    member_at: FxHashMap<ExecutionId, (usize, usize)>,
+    pub packs: LoadedPacks<PackKey>,
     highest_record: Option<RecordKey>,
     /// The first pack of each route, as it was seen without a lock.
     heads: BTreeMap<Queue, Head>,
@@ -42,22 +39,6 @@ impl Locks {
 
     pub fn may_wait_for_records(&self, lowest: &RecordKey) -> bool {
         self.highest_record.as_ref().is_none_or(|highest| lowest > highest)
-    }
-
-    /// Returns its index in `packs`.
-    pub fn hold_pack(&mut self, pack: Pack) -> usize {
-        *self.pack_at.entry(pack.key).or_insert_with(|| {
-            self.packs.push(pack);
-            self.packs.len() - 1
-        })
-    }
-
-    pub fn hold_member(&mut self, pack: usize, member: usize) {
-        self.member_at.insert(self.packs[pack].members[member].id, (pack, member));
-    }
-
-    pub fn place_of(&self, id: ExecutionId) -> Option<(usize, usize)> {
-        self.member_at.get(&id).copied()
     }
 
     pub fn hold_record(&mut self, key: &RecordKey) {
@@ -118,7 +99,7 @@ impl Demands {
     /// Starts again if the rule changed an execution that it had only seen in a listing.
     pub fn require_locked(&mut self, changes: &Changes, locks: &Locks) -> Result<(), Fault> {
         let known = self.executions.len();
-        self.executions.extend(changed(changes).filter(|id| locks.place_of(*id).is_none()));
+        self.executions.extend(changed(changes).filter(|id| locks.packs.place_of(*id).is_none()));
         if self.executions.len() == known { Ok(()) } else { Err(Fault::Conflict) }
     }
 
@@ -126,9 +107,9 @@ impl Demands {
     ///
     /// No worker needs one that has ended, and its lock makes trimming pass it over instead of waiting for its key.
     pub fn require_no_other_locked(&mut self, changes: &Changes, locks: &Locks) -> Result<(), Fault> {
-        let held: BTreeSet<_> = self.executions.drain(..).filter(|id| locks.place_of(*id).is_some()).collect();
+        let held: BTreeSet<_> = self.executions.drain(..).filter(|id| locks.packs.place_of(*id).is_some()).collect();
         let has_ended =
-            |id: &_| locks.place_of(*id).is_some_and(|(pack, _)| locks.packs[pack].standing.state.is_final());
+            |id: &_| locks.packs.place_of(*id).is_some_and(|(pack, _)| locks.packs[pack].standing.state.is_final());
         let ended = held.iter().copied().filter(has_ended).chain(locks.seen_ended.iter().copied());
         let needed: BTreeSet<_> = changed(changes).chain(ended).collect();
         self.executions.extend(&needed);

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use ff_core::State;
 use ff_rules::storage::{CountChange, Timer, TimerClass};
+use ff_sql::packs::SortKey;
 
-use crate::pack::{PackRow, SortKey};
+use crate::families::PackRow;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Group<'a> {

@@ -5,9 +5,8 @@ use ff_rules::storage::{Changes, RecordRow, RecordWrite, state_code};
 use uuid::Uuid;
 
 use crate::{
+    families::{self, PackKey, PackRow, Repacked},
     load::flat_key,
-    pack::PackRow,
-    repack::Repacked,
     session::{Session, Site, Statement},
     summary::{Group, Summary, summarise},
 };
@@ -29,16 +28,17 @@ struct Writer<'s> {
 pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Repacked<'_>) -> Result<Vec<Statement>> {
     let statement_bytes = if session.is_guest() { GUEST_BYTES } else { STATEMENT_BYTES };
     let mut writer = Writer { site: session.site, statement_bytes, statements: Vec::new() };
+    let rows: Vec<_> = repacked.rows.iter().map(|row| (families::name(row), row)).collect();
     writer.call(
         "add_execution_ids",
-        &repacked.new_ids,
+        &families::new_ids(&rows),
         |_| 0,
         |call, ids| {
             call.column(ids, |new| Uuid::from(new.0)).column(ids, |new| new.1).column(ids, |new| new.2);
         },
     );
     writer.records(&changes.records);
-    writer.call("put_packs", &repacked.rows, |row| row.records.len(), bind_packs);
+    writer.call("put_packs", &rows, |(_, row)| row.records.len(), bind_packs);
     if !changes.removed.is_empty() {
         let call = writer.open("remove_executions", changes.removed.len() * ROW_BYTES);
         call.column(&changes.removed, |id| Uuid::from(*id));
@@ -117,22 +117,22 @@ impl Writer<'_> {
     }
 }
 
-fn bind_packs(call: &mut Statement, rows: &[PackRow<'_>]) {
-    call.column(rows, |row| row.key.family)
-        .column(rows, |row| row.key.part)
-        .column(rows, |row| row.slots)
-        .column(rows, |row| row.standing.queued.map(|(queue, _)| queue.route))
-        .column(rows, |row| row.standing.queued.map(|(queue, _)| queue.tenant))
-        .column(rows, |row| row.standing.timer.map(|timer| timer.0))
-        .column(rows, |row| row.standing.queued.map(|(_, rank)| rank))
-        .column(rows, |row| state_code(row.standing.state))
-        .column(rows, |row| row.standing.flow.map(Uuid::from))
-        .column(rows, |row| row.origin.lane)
-        .column(rows, |row| row.origin.kind)
-        .column(rows, |row| &row.first_key[..])
-        .column(rows, |row| &row.last_key[..])
-        .column(rows, |row| &row.ids[..])
-        .column(rows, |row| &row.records[..]);
+fn bind_packs(call: &mut Statement, rows: &[(PackKey, &PackRow<'_>)]) {
+    call.column(rows, |(key, _)| key.family)
+        .column(rows, |(key, _)| key.part)
+        .column(rows, |(_, row)| row.slots)
+        .column(rows, |(_, row)| row.standing.queued.map(|(queue, _)| queue.route))
+        .column(rows, |(_, row)| row.standing.queued.map(|(queue, _)| queue.tenant))
+        .column(rows, |(_, row)| row.standing.timer.map(|timer| timer.0))
+        .column(rows, |(_, row)| row.standing.queued.map(|(_, rank)| rank))
+        .column(rows, |(_, row)| state_code(row.standing.state))
+        .column(rows, |(_, row)| row.standing.flow.map(Uuid::from))
+        .column(rows, |(_, row)| row.origin.lane)
+        .column(rows, |(_, row)| row.origin.kind)
+        .column(rows, |(_, row)| &row.first_key[..])
+        .column(rows, |(_, row)| &row.last_key[..])
+        .column(rows, |(_, row)| &row.ids[..])
+        .column(rows, |(_, row)| &row.records[..]);
 }
 
 fn bind_summaries(call: &mut Statement, rows: &[(Group<'_>, Summary)]) {

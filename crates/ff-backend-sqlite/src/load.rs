@@ -1,63 +1,70 @@
 //! Answering what a rule wants. Every statement names its index, so that no plan depends on statistics.
 
+use std::collections::BTreeSet;
+
 use ff_core::{Bytes, ExecutionId, FlowId, Timestamp};
 use ff_rules::storage::{
-    Changes, Earliest, ExecutionRow, Queue, RecordKey, RecordRow, Scan, Search, Timer, TimerClass, TimerRange, View,
-    Wants, state_from_code,
+    Changes, Earliest, Queue, RecordKey, RecordRow, Scan, Search, Timer, TimerClass, TimerRange, View, Wants,
+    state_from_code,
 };
-use ff_sql::{Job, Next};
+use ff_sql::{
+    Job, Next,
+    packs::{LoadedPacks, Pack, Standing, created_at, read_members},
+};
 use rusqlite::{Connection, Error, OptionalExtension, Result, Row, params};
-use rustc_hash::FxHashMap;
 
-use crate::{listing, options::Options};
+use crate::{lanes, options::Options, search};
 
-/// Where the loaded executions are, so that writing them back needs no second search.
-pub(crate) type Rowids = FxHashMap<ExecutionId, i64>;
+/// By their column `number`.
+pub(crate) type Packs = LoadedPacks<i64>;
 
-macro_rules! select_executions {
+macro_rules! select_packs {
     ($rest:literal) => {
-        concat!("SELECT rowid, id, record, lane, kind, state, created_at, flow FROM executions ", $rest)
+        concat!(
+            "SELECT number, lane, kind, state, flow, route, tenant, rank, timer, first_key, ids, records FROM packs ",
+            $rest
+        )
     };
 }
 
 /// Runs a job's rule inside the connection's transaction until it has all it wants.
-pub(crate) fn decide(db: &Connection, options: &Options, job: &mut Job) -> Result<(Changes, Rowids)> {
-    let mut loader = Loader { db, view: View::default(), rowids: Rowids::default() };
+pub(crate) fn decide(db: &Connection, options: &Options, job: &mut Job) -> Result<(Changes, Packs)> {
+    let mut loader = Loader { db, view: View::default(), packs: Packs::default() };
     loop {
         match job.decide(&loader.view, options.now()) {
             Next::Load(wants) => loader.load(wants)?,
-            Next::Write(changes) => return Ok((changes, loader.rowids)),
+            Next::Write(changes) => return Ok((changes, loader.packs)),
         }
     }
 }
 
-fn execution_row<'r>(row: &'r Row<'_>) -> Result<ExecutionRow<'r>> {
-    let code = row.get(5)?;
-    Ok(ExecutionRow {
-        id: ExecutionId::from_bytes(row.get(1)?),
-        record: row.get_ref(2)?.as_bytes().unwrap_or_default(),
-        lane: row.get_ref(3)?.as_str()?,
-        kind: row.get_ref(4)?.as_str()?,
-        state: state_from_code(code).ok_or(Error::IntegralValueOutOfRange(5, code.into()))?,
-        created_at: Timestamp::from_millis(row.get(6)?),
-        flow: row.get::<_, Option<_>>(7)?.map(FlowId::from_bytes),
-    })
+fn pack(row: &Row<'_>) -> Result<Pack<i64>> {
+    let code = row.get(3)?;
+    let standing = Standing {
+        state: state_from_code(code).ok_or(Error::IntegralValueOutOfRange(3, code.into()))?,
+        flow: row.get::<_, Option<_>>(4)?.map(FlowId::from_bytes),
+        queued: match row.get(5)? {
+            Some(route) => Some((Queue { route, tenant: row.get(6)? }, row.get(7)?)),
+            None => None,
+        },
+        timer: row.get::<_, Option<_>>(8)?.map(Timer),
+    };
+    // Nothing here is found by its slot, so members simply take the first ones.
+    let members = read_members(!0, row.get_ref(10)?.as_blob()?, row.get_ref(11)?.as_bytes().unwrap_or_default());
+    let created_at = created_at(row.get_ref(9)?.as_blob()?);
+    Ok(Pack { key: row.get(0)?, created_at, lane: row.get(1)?, kind: row.get(2)?, standing, members })
 }
 
 struct Loader<'c> {
     db: &'c Connection,
     view: View,
-    rowids: Rowids,
+    packs: Packs,
 }
 
 impl Loader<'_> {
     fn load(&mut self, wants: Wants) -> Result<()> {
         if !wants.executions.is_empty() {
-            let mut by_id = self.db.prepare_cached(select_executions!("INDEXED BY executions_by_id WHERE id = ?1"))?;
-            for id in &wants.executions {
-                self.keep(by_id.query([id.as_bytes()])?)?;
-            }
-            self.view.put_missing_executions(wants.executions);
+            self.executions(wants.executions)?;
         }
         // The write lock covers the whole file, so a peek is as good as a locked read.
         for key in wants.records.into_iter().chain(wants.peeks) {
@@ -79,28 +86,31 @@ impl Loader<'_> {
             self.view.put_earliest(earliest(self.db)?);
         }
         if let Some(range) = wants.lanes {
-            self.view.put_lanes(listing::lanes(self.db, &range)?);
+            self.view.put_lanes(lanes::read(self.db, &range)?);
         }
         Ok(())
     }
 
-    fn keep(&mut self, mut rows: rusqlite::Rows<'_>) -> Result<Vec<ExecutionId>> {
-        let mut ids = Vec::new();
-        while let Some(row) = rows.next()? {
-            let execution = execution_row(row)?;
-            ids.push(execution.id);
-            self.rowids.insert(execution.id, row.get(0)?);
-            self.view.put_execution(execution);
+    fn executions(&mut self, wanted: BTreeSet<ExecutionId>) -> Result<()> {
+        let mut pack_of = self.db.prepare_cached("SELECT pack FROM execution_ids WHERE id = ?1")?;
+        for id in &wanted {
+            if self.packs.place_of(*id).is_none()
+                && let Some(number) = pack_of.query_row([id.as_bytes()], |row| row.get(0)).optional()?
+            {
+                let pack = self.hold(number)?;
+                self.packs.show_wanted(pack, &wanted, &mut self.view);
+            }
         }
-        Ok(ids)
+        self.view.put_missing_executions(wanted);
+        Ok(())
     }
 
-    fn keep_rowids(&mut self, rowids: impl IntoIterator<Item = i64>) -> Result<Vec<ExecutionId>> {
-        let (mut by_rowid, mut ids) = (self.db.prepare_cached(select_executions!("WHERE rowid = ?1"))?, Vec::new());
-        for rowid in rowids {
-            ids.extend(self.keep(by_rowid.query([rowid])?)?);
+    /// Returns the pack's index among the loaded.
+    fn hold(&mut self, number: i64) -> Result<usize> {
+        if let Some(index) = self.packs.index_of(number) {
+            return Ok(index);
         }
-        Ok(ids)
+        Ok(self.packs.hold(self.db.prepare_cached(select_packs!("WHERE number = ?1"))?.query_row([number], pack)?))
     }
 
     fn record(&self, key: &RecordKey) -> Result<Option<RecordRow>> {
@@ -111,6 +121,7 @@ impl Loader<'_> {
         self.db.prepare_cached(sql)?.query_row(params![key.owner, key.key], read).optional()
     }
 
+    // Here and elsewhere, `LIMIT ? + 0` keeps SQLite from planning the statement again for each value.
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
         let (value, order) = (if scan.keys_only { "x''" } else { "value" }, if scan.reverse { "DESC" } else { "ASC" });
         let sql = format!(
@@ -121,51 +132,29 @@ impl Loader<'_> {
         self.db.prepare_cached(&sql)?.query_map(params![scan.owner, scan.from, scan.to, scan.limit], read)?.collect()
     }
 
-    // Here and elsewhere, `LIMIT ? + 0` keeps SQLite from planning the statement again for each value.
     fn search(&mut self, search: &Search) -> Result<Vec<ExecutionId>> {
-        match search {
-            Search::Routes { lane } => self.routes(lane).map(|()| Vec::new()),
-            Search::Ready { lane, queues, limit } => self.ready(lane, queues, *limit),
-            Search::Due(range) => {
-                let sql = select_executions!(
-                    "INDEXED BY executions_by_timer WHERE timer BETWEEN ?1 AND ?2 ORDER BY timer LIMIT ?3 + 0"
-                );
-                self.keep(self.db.prepare_cached(sql)?.query(params![range.first.0, range.last.0, range.limit])?)
-            }
-            Search::Listed(wanted) => self.keep_rowids(listing::executions(self.db, wanted)?),
-        }
+        let found = match search {
+            Search::Routes { lane } => return self.routes(lane).map(|()| Vec::new()),
+            Search::Ready { lane, queues, limit } => search::ready(self.db, lane, queues, *limit)?,
+            Search::Due(range) => search::due(self.db, range)?,
+            Search::Listed(listing) => search::listed(self.db, listing)?,
+        };
+        let show = |(number, member)| self.hold(number).map(|pack| self.packs.show((pack, member), &mut self.view));
+        found.into_iter().map(show).collect()
     }
 
     /// Hops from each route to the next, so the rows in between cost nothing.
     fn routes(&mut self, lane: &str) -> Result<()> {
-        let sql = "SELECT rowid, id, record, lane, kind, state, created_at, flow, route FROM executions
-                   INDEXED BY executions_ready WHERE lane = ?1 AND route >= ?2 ORDER BY route LIMIT 1";
+        let sql = select_packs!("INDEXED BY packs_ready WHERE lane = ?1 AND route >= ?2 ORDER BY route LIMIT 1");
         let (mut next_route, mut from) = (self.db.prepare_cached(sql)?, Some(i64::MIN));
         while let Some(lowest) = from {
-            let mut rows = next_route.query(params![lane, lowest])?;
-            let Some(row) = rows.next()? else { break };
-            self.view.put_route(execution_row(row)?);
-            from = row.get::<_, i64>(8)?.checked_add(1);
+            let Some(head) = next_route.query_row(params![lane, lowest], pack).optional()? else { break };
+            if let Some(last) = head.members.len().checked_sub(1) {
+                self.view.put_route(head.row(last));
+            }
+            from = head.standing.queued.and_then(|(queue, _)| queue.route.checked_add(1));
         }
         Ok(())
-    }
-
-    fn ready(&mut self, lane: &str, queues: &[Queue], limit: u32) -> Result<Vec<ExecutionId>> {
-        if let [only] = queues {
-            let sql = select_executions!(
-                "INDEXED BY executions_ready WHERE lane = ?1 AND route = ?2 AND tenant = ?3
-                 ORDER BY rank, created_at, id LIMIT ?4 + 0"
-            );
-            return self.keep(self.db.prepare_cached(sql)?.query(params![lane, only.route, only.tenant, limit])?);
-        }
-        let sql = "SELECT rank, created_at, id, rowid FROM executions INDEXED BY executions_ready
-                   WHERE lane = ?1 AND route = ?2 AND tenant = ?3 ORDER BY rank, created_at, id LIMIT ?4 + 0";
-        let (mut heads, mut best) = (self.db.prepare_cached(sql)?, Vec::new());
-        for queue in queues {
-            let rows = heads.query_map(params![lane, queue.route, queue.tenant, limit], |row| row.try_into())?;
-            listing::keep_best::<(i16, i64, [u8; 16], i64)>(&mut best, rows, limit)?;
-        }
-        self.keep_rowids(best.into_iter().map(|(.., rowid)| rowid))
     }
 }
 
@@ -177,7 +166,7 @@ fn due_records(db: &Connection, range: TimerRange) -> Result<Vec<RecordKey>> {
 }
 
 fn earliest(db: &Connection) -> Result<Earliest> {
-    let sql = "SELECT (SELECT min(timer) FROM executions INDEXED BY executions_by_timer WHERE timer BETWEEN ?1 AND ?2),
+    let sql = "SELECT (SELECT min(timer) FROM packs INDEXED BY packs_by_timer WHERE timer BETWEEN ?1 AND ?2),
                       (SELECT min(timer) FROM records INDEXED BY records_by_timer WHERE timer BETWEEN ?1 AND ?2)";
     let mut timers = Vec::new();
     for range in TimerClass::ALL.map(|class| class.through(Timestamp::MAX, 1)) {

@@ -1,20 +1,25 @@
 //! Applying a rule's changes.
 
-use ff_rules::storage::{Changes, CountChange, ExecutionWrite, RecordWrite, state_code};
-use rusqlite::{Connection, Result, params};
+use ff_rules::storage::{Changes, CountChange, RecordWrite, state_code};
+use ff_sql::packs::{Lineage, PackRow, Standing, repack};
+use rusqlite::{Connection, Result, params, params_from_iter};
 
-use crate::{events, load::Rowids};
+use crate::{events, load::Packs};
 
 /// Pages handed back to the file system after each trim.
 const VACUUM: &str = "PRAGMA incremental_vacuum(2000)";
 
-pub(crate) fn apply(db: &Connection, changes: &Changes, rowids: &Rowids) -> Result<()> {
+pub(crate) fn apply(db: &Connection, changes: &Changes, loaded: &Packs) -> Result<()> {
     if changes.is_empty() {
         return Ok(());
     }
-    executions(db, &changes.executions, rowids)?;
+    let repacked = repack(changes, loaded);
+    packs(db, &repacked.rows)?;
+    for number in repacked.emptied {
+        db.prepare_cached("DELETE FROM packs WHERE number = ?1")?.execute([number])?;
+    }
     for id in &changes.removed {
-        db.prepare_cached("DELETE FROM executions WHERE rowid = ?1")?.execute([rowids.get(id)])?;
+        db.prepare_cached("DELETE FROM execution_ids WHERE id = ?1")?.execute([id.as_bytes()])?;
     }
     records(db, &changes.records)?;
     changes.counts.iter().try_for_each(|change| count(db, change))?;
@@ -30,38 +35,30 @@ pub(crate) fn apply(db: &Connection, changes: &Changes, rowids: &Rowids) -> Resu
 }
 
 // `OR FAIL` spares SQLite a journal for each statement; any failure rolls the whole transaction back anyway.
-fn executions(db: &Connection, writes: &[ExecutionWrite], rowids: &Rowids) -> Result<()> {
+fn packs(db: &Connection, rows: &[PackRow<'_, i64>]) -> Result<()> {
     let mut insert = db.prepare_cached(
-        "INSERT OR FAIL INTO executions (state, flow, route, tenant, rank, timer, record, id, lane, kind, created_at)
-         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11)",
+        "INSERT OR FAIL INTO packs (state, flow, route, tenant, rank, timer, shared, first_key, ids, records, lane, kind)
+         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
     )?;
     let mut update = db.prepare_cached(
-        "UPDATE OR FAIL executions SET state = ?1, flow = ?2, route = ?3, tenant = ?4, rank = ?5, timer = ?6, record = ?7
-         WHERE rowid = ?8",
+        "UPDATE OR FAIL packs SET (state, flow, route, tenant, rank, timer, shared, first_key, ids, records)
+         = (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) WHERE number = ?11",
     )?;
-    for ExecutionWrite { id, record, placement, .. } in writes {
-        let (state, flow) = (state_code(placement.state), placement.flow.map(|flow| *flow.as_bytes()));
-        let (route, tenant) = placement.queued.map(|queued| (queued.queue.route, queued.queue.tenant)).unzip();
-        let (rank, timer) = (placement.queued.map(|queued| queued.rank), placement.timer.map(|timer| timer.0));
-        match rowids.get(id) {
-            Some(rowid) => update.execute(params![state, flow, route, tenant, rank, timer, record, rowid])?,
-            None => {
-                let (lane, kind, created_at) = (placement.lane(), placement.kind(), placement.created_at().as_millis());
-                insert.execute(params![
-                    state,
-                    flow,
-                    route,
-                    tenant,
-                    rank,
-                    timer,
-                    record,
-                    id.as_bytes(),
-                    lane,
-                    kind,
-                    created_at
-                ])?
-            }
-        };
+    let mut point = db.prepare_cached(
+        "INSERT OR FAIL INTO execution_ids VALUES (?1, ?2) ON CONFLICT DO UPDATE SET pack = excluded.pack",
+    )?;
+    for row @ PackRow { lineage, origin, first_key, ids, records, .. } in rows {
+        let Standing { state, flow, queued, timer } = row.standing;
+        let (state, flow, timer) = (state_code(state), flow.map(|flow| *flow.as_bytes()), timer.map(|timer| timer.0));
+        let (route, tenant) = queued.map(|(queue, _)| (queue.route, queue.tenant)).unzip();
+        let (rank, shared) = (queued.map(|(_, rank)| rank), *first_key != row.last_key);
+        let columns = params![state, flow, route, tenant, rank, timer, shared, first_key, ids, records];
+        if let Lineage::Same(number) = lineage {
+            update.execute(params_from_iter(columns.iter().chain(params![number])))?;
+        } else {
+            let number = insert.insert(params_from_iter(columns.iter().chain(params![origin.lane, origin.kind])))?;
+            row.members().try_for_each(|(id, _)| point.execute(params![id.as_bytes(), number]).map(drop))?;
+        }
     }
     Ok(())
 }

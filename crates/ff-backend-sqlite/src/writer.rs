@@ -111,8 +111,8 @@ impl Writer {
             relay.receive(db)?;
             let mut hints = HintSet::default();
             for (job, _) in group {
-                let (changes, rowids) = load::decide(db, options, job)?;
-                write::apply(db, &changes, &rowids)?;
+                let (changes, packs) = load::decide(db, options, job)?;
+                write::apply(db, &changes, &packs)?;
                 hints.extend(changes.hints);
             }
             if hints.is_empty() { Ok(None) } else { relay.leave(db, &hints).map(|()| Some(hints)) }

@@ -179,6 +179,7 @@ macro_rules! catalogue {
             }
             reads {
                 the_reads_of_one_execution_agree
+                a_large_batch_keeps_its_order_as_its_members_part_ways
                 the_current_attempt_moves_on_before_the_next_one_starts
                 outcomes_come_in_the_order_asked
                 a_missing_execution_is_none_or_the_same_not_found

@@ -6,6 +6,7 @@
 mod backend;
 mod facets;
 mod job;
+pub mod packs;
 mod store;
 mod transfer;
 

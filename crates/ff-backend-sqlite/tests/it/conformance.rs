@@ -12,14 +12,17 @@ impl Harness for Database {
     }
 
     async fn damage(&self, id: ExecutionId) {
-        let damaged = self.raw().execute("UPDATE executions SET record = x'c1c1' WHERE id = ?1", [id.as_bytes()]);
+        let alone = "NOT shared AND number = (SELECT pack FROM execution_ids WHERE id = ?1)";
+        let damaged = self.raw().execute(&format!("UPDATE packs SET records = x'c1' WHERE {alone}"), [id.as_bytes()]);
         assert_eq!(damaged.unwrap(), 1);
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {
         let db = self.raw();
         let rows = |table| db.query_row(&format!("SELECT count(*) FROM {table}"), [], |row| row.get::<_, u32>(0));
-        ["executions", "records", "counts", "events"].map(|table| (table.into(), rows(table).unwrap().into())).into()
+        ["packs", "execution_ids", "records", "counts", "events"]
+            .map(|table| (table.into(), rows(table).unwrap().into()))
+            .into()
     }
 }
 

@@ -3,6 +3,7 @@
 mod conformance;
 mod full_disk;
 mod opening;
+mod packs;
 mod processes;
 
 use std::path::PathBuf;

@@ -85,7 +85,7 @@ async fn another_programs_open_read_stops_no_write_and_the_log_shrinks_once_it_e
     let database = Database::new();
     let (backend, outsider) = (database.connect("synchronous=normal").await, database.raw());
     outsider.execute_batch("BEGIN").unwrap();
-    let rows = || outsider.query_row("SELECT count(*) FROM executions", [], |row| row.get::<_, u32>(0)).unwrap();
+    let rows = || outsider.query_row("SELECT count(*) FROM packs", [], |row| row.get::<_, u32>(0)).unwrap();
     assert_eq!(rows(), 0);
     for _ in 0..12 {
         backend.create_execution(NewExecution::new("job").payload(vec![1; limits::PAYLOAD_BYTES])).await.unwrap();

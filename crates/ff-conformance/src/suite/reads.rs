@@ -34,6 +34,30 @@ pub async fn the_reads_of_one_execution_agree(s: &Store) -> Verdict {
     Ok(())
 }
 
+pub async fn a_large_batch_keeps_its_order_as_its_members_part_ways(s: &Store) -> Verdict {
+    let (earlier, kind) = (s.submit(job()).await?, |index: usize| ["a", "b"][index % 2]);
+    s.advance(1);
+    let batch = s.submit_all((0..600).map(|index| job_of(kind(index)))).await?;
+    for id in batch.iter().step_by(7) {
+        s.change_priority(*id, -1).await?;
+        s.change_priority(*id, 0).await?;
+    }
+    for id in batch.iter().step_by(11) {
+        s.change_priority(*id, 1).await?;
+    }
+    let mut all = [vec![earlier], batch.clone()].concat();
+    for order in [Order::Oldest, Order::Newest] {
+        let query = ExecutionQuery::new().order(order);
+        let listed = in_pages(37, |page| s.list_executions(&query, page)).await?;
+        assert_eq!(listed.iter().map(|execution| execution.id).collect::<Vec<_>>(), all, "{order:?}");
+        all.reverse();
+    }
+    let urgent: Vec<_> = batch.into_iter().step_by(11).collect();
+    all.sort_by_key(|id| !urgent.contains(id));
+    assert_eq!(ids(&s.drain(request().max(37u32)).await?), all);
+    Ok(())
+}
+
 pub async fn the_current_attempt_moves_on_before_the_next_one_starts(s: &Store) -> Verdict {
     let id = s.submit(job()).await?;
     let counters =

@@ -44,7 +44,7 @@ pub enum Item {
     /// A flow's member and its place in the order they were added.
     FlowMember(FlowId, u32, Member),
     /// An execution. The importer computes its route and tenant hashes afresh.
-    Execution(ExecutionId, Box<Exec>),
+    Execution(ExecutionId, #[serde(with = "crate::record::with_spec")] Box<Exec>),
     /// A lane's submission key and the execution that has it.
     Key(String, KeyKind, String, KeyRecord),
     /// Something that hangs on an execution. It comes after that execution.

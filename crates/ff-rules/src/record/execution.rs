@@ -1,4 +1,8 @@
-use std::{collections::BTreeMap, fmt, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    fmt,
+    sync::{Arc, LazyLock},
+};
 
 use bytes::Bytes;
 use ff_core::{
@@ -7,8 +11,8 @@ use ff_core::{
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Membership, pack_into, short_hash};
-use crate::storage::{ExecutionRow, Placement, Queue, Queued, Timer, TimerClass};
+use super::{Membership, short_hash};
+use crate::storage::{Placement, Queue, Queued, Timer, TimerClass};
 
 /// An execution. What can grow without bound is in records of its own.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -18,6 +22,8 @@ pub struct Exec {
     /// Its bytes did not decode; only what its row's columns say is true.
     #[serde(skip)]
     pub unreadable: bool,
+    /// Stored apart, before the rest.
+    #[serde(skip, default = "no_spec")]
     pub spec: Arc<Spec>,
     #[serde(with = "state_as_code")]
     pub state: State,
@@ -163,6 +169,11 @@ fn no_id() -> ExecutionId {
     ExecutionId::from_bytes([0; 16])
 }
 
+fn no_spec() -> Arc<Spec> {
+    static NONE: LazyLock<Arc<Spec>> = LazyLock::new(Arc::default);
+    Arc::clone(&NONE)
+}
+
 mod state_as_code {
     use ff_core::State;
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
@@ -234,26 +245,6 @@ impl Exec {
             set_aside: false,
             trimming: false,
         }
-    }
-
-    pub fn unpack(row: &ExecutionRow<'_>) -> Self {
-        if let Ok(mut execution) = rmp_serde::from_slice::<Self>(row.record)
-            && execution.state == row.state
-            && execution.spec.lane == row.lane
-        {
-            execution.id = row.id;
-            return execution;
-        }
-        let spec = Spec { lane: row.lane.into(), kind: row.kind.into(), created_at: row.created_at, ..Spec::default() };
-        // Whether anything depends on it is lost, so assume that something does.
-        let member = row.flow.map(|flow| Box::new(Membership { outputs: 1, ..Membership::new(flow, String::new()) }));
-        Self { unreadable: true, member, ..Self::new(row.id, spec, row.state) }
-    }
-
-    pub fn pack(&self) -> Vec<u8> {
-        let mut buffer = Vec::with_capacity(384);
-        pack_into(&mut buffer, self);
-        buffer
     }
 
     pub fn open_attempt(&self) -> Option<&AttemptRecord> {

@@ -5,10 +5,12 @@
 mod execution;
 mod flow;
 pub(crate) mod keys;
+mod packing;
 mod side;
 
 pub use execution::*;
 pub use flow::*;
+pub(crate) use packing::{Packer, with_spec};
 pub use side::*;
 
 use sha2::{Digest, Sha256};

@@ -5,7 +5,7 @@ use ff_core::{ExecutionId, FlowId, State, Timestamp};
 use rustc_hash::FxHashMap;
 
 use super::{RecordKey, Scan, Search, Timer, TimerRange};
-use crate::record::Exec;
+use crate::record::{Exec, Packer};
 
 /// A stored execution.
 #[derive(Clone, Copy, Debug)]
@@ -68,12 +68,13 @@ pub struct View {
     pub(crate) due_records: BTreeMap<TimerRange, Vec<RecordKey>>,
     pub(crate) earliest: Option<Earliest>,
     pub(crate) lanes: Option<Vec<LaneRow>>,
+    packer: Packer,
 }
 
 impl View {
     /// Answers a wanted execution that exists.
     pub fn put_execution(&mut self, row: ExecutionRow<'_>) {
-        let execution = Box::new(Exec::unpack(&row));
+        let execution = Box::new(self.packer.unpack(&row));
         if execution.unreadable {
             self.damaged.insert(row.id, Bytes::copy_from_slice(row.record));
         }
@@ -104,7 +105,7 @@ impl View {
 
     /// Answers [`Search::Routes`], one row at a time, after [`put_search`](Self::put_search) or before it.
     pub fn put_route(&mut self, row: ExecutionRow<'_>) {
-        self.routes.entry(row.lane.to_owned()).or_default().push(Exec::unpack(&row));
+        self.routes.entry(row.lane.to_owned()).or_default().push(self.packer.unpack(&row));
     }
 
     /// Answers a search with the ids found, in order. Each also needs [`put_execution`](Self::put_execution).

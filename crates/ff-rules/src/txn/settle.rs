@@ -10,7 +10,7 @@ use crate::{
     admission,
     event::{EventWriter, Happened},
     flow,
-    record::{Exec, keys},
+    record::{Exec, Packer, keys},
     storage::{Changes, CountChange, ExecutionWrite, RecordWrite, Timer, TimerClass},
 };
 
@@ -75,7 +75,7 @@ impl Txn<'_> {
 
     fn write_executions(&self, changes: &mut Changes) {
         let mut counts: BTreeMap<(&str, &str, State), i64> = BTreeMap::new();
-        let mut woken_lane = None;
+        let (mut woken_lane, mut packer) = (None, Packer::default());
         changes.executions.reserve(self.saved.len());
         for (before, after) in self.moves() {
             if before.map(|was| was.state) != after.map(|now| now.state) {
@@ -94,7 +94,7 @@ impl Txn<'_> {
             let placement = now.placement();
             self.hint_if_sooner(before.and_then(Exec::timer), placement.timer, changes);
             let was = before.map(|was| was.state);
-            changes.executions.push(ExecutionWrite { id: now.id, record: now.pack(), placement, was });
+            changes.executions.push(ExecutionWrite { id: now.id, record: packer.pack(now), placement, was });
         }
         let change = |((lane, kind, state), delta): ((&str, &str, State), i64)| {
             (delta != 0).then(|| CountChange { lane: lane.to_owned(), kind: kind.to_owned(), state, delta })

@@ -1,15 +1,10 @@
 //! Turning changed executions into rows: new ones are packed, and packs split where their members part ways.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, hash::Hash};
 
-use ff_core::{ExecutionId, Hint, HintSet};
 use ff_rules::storage::{Changes, ExecutionWrite};
-use uuid::Uuid;
 
-use crate::{
-    locks::Locks,
-    pack::{Member, Origin, Pack, PackKey, PackRow, Standing},
-};
+use super::{Lineage, LoadedPacks, Member, Origin, Pack, PackRow, Standing};
 
 /// One for each bit of `slots`.
 const PACK_MEMBERS: usize = 32;
@@ -20,15 +15,15 @@ const WORTH_PACKING: usize = 32;
 const FEWEST_PACKS: usize = 8;
 /// Records grow as they run, so a new pack leaves room.
 const NEW_PACK_BYTES: usize = 5_000;
-/// With its other columns, a row of this size still fits a page.
+/// With its other columns, a row of this size still fits a page of Postgres.
 const PACK_BYTES: usize = 7_000;
 
-#[derive(Default)]
-pub(crate) struct Repacked<'a> {
-    pub rows: Vec<PackRow<'a>>,
-    /// Each new execution with its family and slot, in order.
-    pub new_ids: Vec<(ExecutionId, Uuid, i32)>,
-    pub emptied: Vec<PackKey>,
+pub struct Repacked<'a, K> {
+    pub rows: Vec<PackRow<'a, K>>,
+    /// Rows whose members were all removed.
+    pub emptied: Vec<K>,
+    /// Loaded packs of which some members were not written.
+    pub passed_over: Vec<&'a Pack<K>>,
 }
 
 #[derive(Clone, Copy)]
@@ -38,12 +33,12 @@ enum Fate<'a> {
     Removed,
 }
 
-/// Adds a hint for queued work that was locked but not taken, since other claims have passed over it meanwhile.
-pub(crate) fn repack<'a>(changes: &'a Changes, locks: &'a Locks, hints: &mut HintSet) -> Repacked<'a> {
-    let mut fates: Vec<_> = locks.packs.iter().map(|pack| vec![Fate::Untouched; pack.members.len()]).collect();
+/// The rows that store these changes. Every stored execution that they touch must be among the loaded.
+pub fn repack<'a, K: Copy + Eq + Hash>(changes: &'a Changes, loaded: &'a LoadedPacks<K>) -> Repacked<'a, K> {
+    let mut fates: Vec<_> = loaded.iter().map(|pack| vec![Fate::Untouched; pack.members.len()]).collect();
     let mut new: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for write in &changes.executions {
-        if let Some((pack, member)) = locks.place_of(write.id) {
+        if let Some((pack, member)) = loaded.place_of(write.id) {
             fates[pack][member] = Fate::Written(write);
         } else {
             let placement = &write.placement;
@@ -52,16 +47,14 @@ pub(crate) fn repack<'a>(changes: &'a Changes, locks: &'a Locks, hints: &mut Hin
             new.entry((Standing::of(placement), origin)).or_default().push(member);
         }
     }
-    for (pack, member) in changes.removed.iter().filter_map(|id| locks.place_of(*id)) {
+    for (pack, member) in changes.removed.iter().filter_map(|id| loaded.place_of(*id)) {
         fates[pack][member] = Fate::Removed;
     }
 
-    let mut repacked = Repacked::default();
-    for (pack, fates) in locks.packs.iter().zip(fates) {
+    let mut repacked = Repacked { rows: Vec::new(), emptied: Vec::new(), passed_over: Vec::new() };
+    for (pack, fates) in loaded.iter().zip(fates) {
         let untouched = fates.iter().filter(|fate| matches!(fate, Fate::Untouched)).count();
-        if untouched > 0 && pack.standing.queued.is_some() {
-            hints.insert(Hint::Work(pack.lane.clone()));
-        }
+        repacked.passed_over.extend((untouched > 0).then_some(pack));
         if untouched < fates.len() {
             repacked.split(pack, &fates);
         }
@@ -69,27 +62,22 @@ pub(crate) fn repack<'a>(changes: &'a Changes, locks: &'a Locks, hints: &mut Hin
     for ((standing, origin), members) in new {
         repacked.pack(origin, standing, members);
     }
-    repacked.new_ids.sort_unstable();
     repacked
 }
 
-impl<'a> Repacked<'a> {
+impl<'a, K: Copy> Repacked<'a, K> {
     fn pack(&mut self, origin: Origin<'a>, standing: Standing, mut members: Vec<Member<&[u8]>>) {
         members.sort_unstable_by_key(|member| member.id);
         let most = if members.len() < WORTH_PACKING { 1 } else { PACK_MEMBERS.min(members.len() / FEWEST_PACKS) };
         for members in members.chunks_mut(most) {
-            let family = Uuid::now_v7();
             for (bit, member) in members.iter_mut().enumerate() {
                 member.slot = 1 << bit;
-                self.new_ids.push((member.id, family, member.slot));
             }
-            self.put(members, NEW_PACK_BYTES, None, &|part, members| {
-                PackRow::new(family, part, origin, standing, members)
-            });
+            self.put(Lineage::New, origin, standing, members);
         }
     }
 
-    fn split(&mut self, pack: &'a Pack, fates: &[Fate<'_>]) {
+    fn split(&mut self, pack: &'a Pack<K>, fates: &[Fate<'_>]) {
         // The untouched come first and keep the row, so that whoever waits for its lock still finds them in it. The
         // others leave even if they stand as before: a handler that writes steps must not queue behind its neighbours.
         let (mut untouched, mut groups) = (Vec::new(), Vec::<(Standing, Vec<_>)>::new());
@@ -107,30 +95,29 @@ impl<'a> Repacked<'a> {
                 Fate::Removed => {}
             }
         }
-        let mut part = Some(pack.key.part);
         let stayers = (!untouched.is_empty()).then_some((pack.standing, untouched));
-        for (standing, members) in stayers.into_iter().chain(groups) {
-            self.put(&members, PACK_BYTES, part.take(), &|part, members| {
-                PackRow::new(pack.key.family, part, pack.origin(), standing, members)
-            });
+        if stayers.is_none() && groups.is_empty() {
+            self.emptied.push(pack.key);
         }
-        self.emptied.extend(part.map(|_| pack.key));
+        let mut lineage = Lineage::Same(pack.key);
+        for (standing, members) in stayers.into_iter().chain(groups) {
+            self.put(lineage, pack.origin(), standing, &members);
+            lineage = Lineage::SplitFrom(pack.key);
+        }
     }
 
-    /// Adds one row of `members`, or halves them until each row is within `bytes` or has one member.
-    fn put(
-        &mut self,
-        members: &[Member<&[u8]>],
-        bytes: usize,
-        part: Option<i32>,
-        row_of: &impl Fn(Option<i32>, &[Member<&[u8]>]) -> PackRow<'a>,
-    ) {
-        let row = row_of(part, members);
-        if row.records.len() <= bytes || members.len() == 1 {
+    /// Adds one row of `members`, or halves them until each row is small enough or has one member.
+    fn put(&mut self, lineage: Lineage<K>, origin: Origin<'a>, standing: Standing, members: &[Member<&[u8]>]) {
+        let (most_bytes, of_second) = match lineage {
+            Lineage::Same(key) | Lineage::SplitFrom(key) => (PACK_BYTES, Lineage::SplitFrom(key)),
+            Lineage::New => (NEW_PACK_BYTES, Lineage::New),
+        };
+        let row = PackRow::new(lineage, origin, standing, members);
+        if row.records.len() <= most_bytes || members.len() == 1 {
             return self.rows.push(row);
         }
         let (first, second) = members.split_at(members.len() / 2);
-        self.put(first, bytes, part, row_of);
-        self.put(second, bytes, None, row_of);
+        self.put(lineage, origin, standing, first);
+        self.put(of_second, origin, standing, second);
     }
 }

@@ -1,9 +1,8 @@
-//! A row of the `packs` table: executions that were submitted together and still agree in all that is indexed.
+//! A pack as it is loaded and as it is written, and the bytes of its columns.
 
 use bytes::{BufMut, Bytes};
 use ff_core::{ExecutionId, FlowId, State, Timestamp};
 use ff_rules::storage::{ExecutionRow, Placement, Queue, Queued, Timer};
-use uuid::Uuid;
 
 const ID_BYTES: usize = 16;
 /// The first byte of the column `records`. Members of a pack differ in little but their payloads, so several are
@@ -14,10 +13,10 @@ const LZ4: u8 = 1;
 const MOST_EXPANSION: usize = 256;
 
 /// A creation time and an id, which sort as bytes the way they do as a pair.
-pub(crate) type SortKey = [u8; 8 + ID_BYTES];
+pub type SortKey = [u8; 8 + ID_BYTES];
 
 /// A time before 1970 gives the lowest key.
-pub(crate) fn sort_key(created_ms: i64, id: ExecutionId) -> SortKey {
+pub fn sort_key(created_ms: i64, id: ExecutionId) -> SortKey {
     let mut key = SortKey::default();
     if created_ms >= 0 {
         key[..8].copy_from_slice(&created_ms.to_be_bytes());
@@ -26,19 +25,24 @@ pub(crate) fn sort_key(created_ms: i64, id: ExecutionId) -> SortKey {
     key
 }
 
-pub(crate) fn created_at(sort_key: &[u8]) -> Timestamp {
+pub fn created_at(sort_key: &[u8]) -> Timestamp {
     Timestamp::from_millis(sort_key.first_chunk().map_or(0, |time| i64::from_be_bytes(*time)))
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct PackKey {
-    pub family: Uuid,
-    pub part: i32,
+/// Where a row that is written comes from.
+#[derive(Clone, Copy)]
+pub enum Lineage<K> {
+    /// It replaces this row.
+    Same(K),
+    /// Its members have left this row.
+    SplitFrom(K),
+    /// Its members are new.
+    New,
 }
 
 /// What never changes, and so is the same throughout a family.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Origin<'a> {
+pub struct Origin<'a> {
     pub created_at: Timestamp,
     pub lane: &'a str,
     pub kind: &'a str,
@@ -46,7 +50,7 @@ pub(crate) struct Origin<'a> {
 
 /// What changes, and splits a pack when it changes for only some.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Standing {
+pub struct Standing {
     pub state: State,
     pub flow: Option<FlowId>,
     pub queued: Option<(Queue, i16)>,
@@ -60,7 +64,7 @@ impl Standing {
     }
 }
 
-pub(crate) struct Member<R> {
+pub struct Member<R> {
     pub id: ExecutionId,
     /// Its bit, which it keeps for life.
     pub slot: i32,
@@ -68,8 +72,8 @@ pub(crate) struct Member<R> {
 }
 
 /// A pack as it was loaded.
-pub(crate) struct Pack {
-    pub key: PackKey,
+pub struct Pack<K> {
+    pub key: K,
     pub created_at: Timestamp,
     pub lane: String,
     pub kind: String,
@@ -77,7 +81,7 @@ pub(crate) struct Pack {
     pub members: Vec<Member<Bytes>>,
 }
 
-impl Pack {
+impl<K> Pack<K> {
     pub fn origin(&self) -> Origin<'_> {
         Origin { created_at: self.created_at, lane: &self.lane, kind: &self.kind }
     }
@@ -88,20 +92,28 @@ impl Pack {
     }
 }
 
+/// Reads the column `ids`.
+pub fn read_ids(ids: &[u8]) -> impl Iterator<Item = ExecutionId> {
+    ids.as_chunks().0.iter().map(|id| ExecutionId::from_bytes(*id))
+}
+
+fn with_slots(slots: i32, ids: &[u8]) -> impl Iterator<Item = (ExecutionId, i32)> {
+    read_ids(ids).zip((0..i32::BITS).map(|bit| 1 << bit).filter(move |slot| slots & slot != 0))
+}
+
 /// Reads the columns `slots`, `ids` and `records`. Where a length is damaged, that member gets all the remaining
 /// bytes and the later ones none, so the rules find each of them damaged and nothing is thrown away.
-pub(crate) fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
+pub fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
     let mut rest = expand(records).unwrap_or_else(|| Bytes::copy_from_slice(records));
-    let slots = (0..i32::BITS).map(|bit| 1 << bit).filter(|slot| slots & slot != 0);
-    let member = |(id, slot): (&[u8; ID_BYTES], i32)| {
+    let member = |(id, slot)| {
         let length = rest.first_chunk().map(|length| u32::from_be_bytes(*length) as usize);
         let record = match length.filter(|length| *length <= rest.len() - 4) {
             Some(length) => rest.split_to(4 + length).split_off(4),
             None => std::mem::take(&mut rest),
         };
-        Member { id: ExecutionId::from_bytes(*id), slot, record }
+        Member { id, slot, record }
     };
-    ids.as_chunks().0.iter().zip(slots).map(member).collect()
+    with_slots(slots, ids).map(member).collect()
 }
 
 fn expand(records: &[u8]) -> Option<Bytes> {
@@ -117,8 +129,8 @@ fn expand(records: &[u8]) -> Option<Bytes> {
 }
 
 /// A pack to be written.
-pub(crate) struct PackRow<'a> {
-    pub key: PackKey,
+pub struct PackRow<'a, K> {
+    pub lineage: Lineage<K>,
     pub origin: Origin<'a>,
     pub standing: Standing,
     pub slots: i32,
@@ -128,15 +140,9 @@ pub(crate) struct PackRow<'a> {
     pub records: Vec<u8>,
 }
 
-impl<'a> PackRow<'a> {
-    /// A row of `members`, which are in order and at least one. A row that is new is named after their slots.
-    pub fn new(
-        family: Uuid,
-        part: Option<i32>,
-        origin: Origin<'a>,
-        standing: Standing,
-        members: &[Member<&[u8]>],
-    ) -> Self {
+impl<'a, K> PackRow<'a, K> {
+    /// A row of `members`, which are in order and at least one.
+    pub(super) fn new(lineage: Lineage<K>, origin: Origin<'a>, standing: Standing, members: &[Member<&[u8]>]) -> Self {
         let mut ids = Vec::with_capacity(members.len() * ID_BYTES);
         let mut records = Vec::with_capacity(members.iter().fold(1, |size, member| size + 4 + member.record.len()));
         records.push(PLAIN);
@@ -151,7 +157,11 @@ impl<'a> PackRow<'a> {
         let slots = members.iter().fold(0, |slots, member| slots | member.slot);
         let key_of = |member: &Member<_>| sort_key(origin.created_at.as_millis(), member.id);
         let (first_key, last_key) = (key_of(&members[0]), key_of(&members[members.len() - 1]));
-        let key = PackKey { family, part: part.unwrap_or(slots) };
-        Self { key, origin, standing, slots, first_key, last_key, ids, records }
+        Self { lineage, origin, standing, slots, first_key, last_key, ids, records }
+    }
+
+    /// Each member's id and slot.
+    pub fn members(&self) -> impl Iterator<Item = (ExecutionId, i32)> {
+        with_slots(self.slots, &self.ids)
     }
 }
