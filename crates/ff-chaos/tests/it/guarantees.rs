@@ -17,7 +17,8 @@ fn every_guarantee_names_tests_that_exist() {
     let (root, mut sources) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."), String::new());
     append_sources(&root.join("crates"), &mut sources);
     let page = fs::read_to_string(root.join("docs/guarantees.md")).unwrap();
-    let rows = page.lines().filter(|line| line.starts_with("| ") && !line.starts_with("| Guarantee |"));
+    let tables = page.split("\n\n").filter(|block| block.starts_with("| Guarantee | Tests |"));
+    let rows = tables.flat_map(|table| table.lines().skip(2));
     let tests: Vec<_> = rows.flat_map(|row| row.split('|').nth(2).unwrap().split(',')).collect();
     assert!(!tests.is_empty());
     for test in tests.iter().map(|test| test.trim().trim_matches('`')) {
