@@ -77,7 +77,7 @@ impl Browser {
         self.get("/v1/lanes?limit=1000")?;
         loop {
             let (way, limit) = ([query, others][turn % 2], if turn == 0 { ROWS } else { SEARCH_PAGE });
-            let page = self.get(&format!("/v1/executions?{way}&limit={limit}&cursor={cursor}"))?;
+            let page = self.get(&format!("/dashboard/search?{way}&limit={limit}&cursor={cursor}"))?;
             found += page["items"].as_array().into_iter().flatten().filter(is_tagged).count();
             turn += 1;
             match page["next_cursor"].as_str() {

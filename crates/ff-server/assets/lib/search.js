@@ -38,7 +38,7 @@ export function searcher(visit, rows, keep, ways) {
     do {
       const query = { ...queries[turn % queries.length], cursor, limit: turn ? LATER_PAGE : rows };
       /** @type {Listing<Execution>} */
-      const page = await get("v1/executions", query, visit.left);
+      const page = await get("dashboard/search", query, visit.left);
       items.push(...page.items.filter(keep));
       cursor = page.next_cursor;
     } while (cursor && items.length < rows && (++turn < queries.length || performance.now() < end));

@@ -8,6 +8,7 @@ mod execution;
 mod flow_graph;
 mod output;
 mod preview;
+mod search;
 mod signal_page;
 
 pub(crate) use activity::Activity;
@@ -24,6 +25,7 @@ pub(crate) fn add_to(routes: &mut Routes) {
     routes.add_page("GET /dashboard/executions/{id}/payload", Access::READ, execution::download_payload);
     routes.add_page("GET /dashboard/executions/{id}/output/{attempt}", Access::READ, output::read);
     routes.add_page("GET /dashboard/flows/{id}", Access::READ, flow_graph::read);
+    routes.add_page("GET /dashboard/search", Access::READ, search::read);
 }
 
 fn answer(body: impl serde::Serialize) -> Reply<Response> {

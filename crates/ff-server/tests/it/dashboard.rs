@@ -9,7 +9,11 @@ use tokio::net::TcpListener;
 
 use crate::support::{Api, Store, TestServer, confined_token, eventually, on_every_store, token};
 
-on_every_store!(a_large_flow_is_grouped_and_its_join_names_what_it_waits_for, long_output_is_read_from_near_its_end);
+on_every_store!(
+    a_large_flow_is_grouped_and_its_join_names_what_it_waits_for,
+    long_output_is_read_from_near_its_end,
+    a_search_answers_after_one_stretch
+);
 
 #[test]
 #[ignore = "needs Chromium, Node and npm"]
@@ -85,6 +89,21 @@ async fn long_output_is_read_from_near_its_end(store: Store) {
     assert_eq!(field(&end["frames"], "text"), ["6499", "6500"]);
 }
 
+async fn a_search_answers_after_one_stretch(store: Store) {
+    let server = TestServer::start(&store, Config::default()).await;
+    let api = server.api();
+    let tagged = |kind: &str| json!({"kind": kind, "tags": {"region": "eu"}});
+    let rare = api.submit(tagged("rare")).await;
+    api.post("/v1/executions/batch", json!({"executions": vec![tagged("common"); 2_500]})).await.ok();
+
+    let search = "/dashboard/search?tag=region:eu&kind=rare";
+    let first = api.get(search).await.ok();
+    assert_eq!(first["items"], json!([]));
+    let rest = api.get(&format!("{search}&cursor={}", first["next_cursor"].as_str().unwrap())).await.ok();
+    assert_eq!(field(&rest["items"], "id"), [rare.as_str()]);
+    assert_eq!(rest["next_cursor"], Value::Null);
+}
+
 #[tokio::test]
 async fn a_confined_token_sees_nothing_of_other_lanes() {
     let server = TestServer::authenticated().await;
@@ -101,6 +120,7 @@ async fn a_confined_token_sees_nothing_of_other_lanes() {
     let seen = activity(&confined).await;
     assert_eq!(total(&seen["completed"]), 1);
     assert_eq!(seen["lanes"].as_object().unwrap().keys().collect::<Vec<_>>(), ["ours"]);
+    assert_eq!(field(&confined.get("/dashboard/search").await.ok()["items"], "lane"), ["ours"]);
 
     let first = json!({"name": "first", "kind": "job", "lane": "theirs"});
     let (_, flow) =
