@@ -25,8 +25,10 @@ impl Harness for Namespace {
         let next = |at: usize| at + 4 + u32::from_be_bytes(*records[at..].first_chunk().unwrap()) as usize;
         let start = ids.chunks(16).take_while(|member| member != id.as_bytes()).fold(0, |at, _| next(at));
         records[start + 4..][..4].fill(0xc1);
-        let update = AssertSqlSafe(format!("UPDATE {ns}.packs SET records = $1 WHERE {row}"));
-        connection.execute(sqlx::query(update).bind([&[0], &records[..]].concat())).await.unwrap();
+        // Not a bound parameter, whose prepared statement a transaction pooler would lose.
+        let hex: String = records.iter().map(|byte| format!("{byte:02x}")).collect();
+        let update = AssertSqlSafe(format!("UPDATE {ns}.packs SET records = decode('00{hex}', 'hex') WHERE {row}"));
+        connection.execute(sqlx::raw_sql(update)).await.unwrap();
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {
