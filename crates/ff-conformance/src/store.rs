@@ -97,7 +97,9 @@ impl Store {
         let mut passes = Vec::new();
         while passes.last().is_none_or(|pass: &Maintained| pass.next_due_ms == Some(0)) {
             assert!(passes.len() < 5_000, "maintenance never runs out of work: {:?}", passes.last());
-            passes.push(self.maintain().await?);
+            let pass = self.maintain().await?;
+            assert!(pass.failures.is_empty(), "part of maintenance failed: {:?}", pass.failures);
+            passes.push(pass);
         }
         Ok(passes)
     }

@@ -3,7 +3,7 @@
 use std::{fmt::Display, sync::Arc, time::Duration};
 
 use crate::{
-    Cursor,
+    Cursor, Uuid,
     codec::{cursor::CursorError, handle::HandleError},
     timing::TimingError,
 };
@@ -111,6 +111,14 @@ words! {
     }
 }
 
+/// The source of a failed submission's error.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+struct FailedSubmission {
+    message: String,
+    may_have_stored: Vec<Uuid>,
+}
+
 impl EngineError {
     /// The `what` called `name` does not exist.
     pub fn not_found(what: &str, name: impl Display) -> Self {
@@ -177,6 +185,40 @@ impl EngineError {
                 | Self::StreamDisconnected { .. }
                 | Self::Transport { .. }
         )
+    }
+
+    /// Whether the call was turned away because the store, the server or one record is [busy](ContentionKind::Busy).
+    pub fn is_busy(&self) -> bool {
+        matches!(self, Self::Contention { kind: ContentionKind::Busy, .. })
+    }
+
+    /// What a submission that could not reach the store may have left there, if the error says.
+    ///
+    /// An empty list means nothing. Otherwise these are the ids of its executions in order, or of its flow, and
+    /// submitting the same work under them again stores none of it twice.
+    pub fn may_have_stored(&self) -> Option<&[Uuid]> {
+        let Self::Transport { source, .. } = self else { return None };
+        source.downcast_ref::<FailedSubmission>().map(|failed| &failed.may_have_stored[..])
+    }
+
+    /// This error as a [`Transport`](Self::Transport) error that says what it
+    /// [may have stored](Self::may_have_stored).
+    #[must_use]
+    pub fn with_may_have_stored(self, ids: impl IntoIterator<Item = impl Into<Uuid>>) -> Self {
+        const NOTHING: &str = "; nothing was stored";
+        let may_have_stored: Vec<Uuid> = ids.into_iter().map(Into::into).collect();
+        let note = match &may_have_stored[..] {
+            [] => NOTHING.to_owned(),
+            [id] => format!("; it may have been stored as {id}, so repeat it under that id"),
+            ids => format!("; any of the {} may have been stored, so repeat them under the same ids", ids.len()),
+        };
+        let (backend, cause) = match &self {
+            Self::Transport { backend, source } => (*backend, source.to_string()),
+            other => ("store", other.to_string()),
+        };
+        // An error that has come through a server has a note already.
+        let message = format!("{}{note}", cause.trim_end_matches(&note).trim_end_matches(NOTHING));
+        Self::transport(backend, FailedSubmission { message, may_have_stored })
     }
 
     /// Whether a call made under a lease failed because that lease, or its execution, is gone.

@@ -116,6 +116,10 @@ forward! { Lifecycle:
         fn test_clock(&self) -> Option<&TestClock> {
             self.inner.test_clock()
         }
+
+        async fn down_partitions(&self) -> Vec<u16> {
+            self.inner.down_partitions().await
+        }
     }
 }
 
@@ -136,6 +140,12 @@ forward! { Leases:
     fail(handle: &Handle, failure: Failure) -> Finished;
     cancel(handle: &Handle, reason: &str) -> Finished;
     delay(handle: &Handle, until: When) -> Finished;
+    @ {
+        // Metrics count every batch of submissions under one name.
+        async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+            self.watch("create_executions", self.inner.create_each(batch)).await
+        }
+    }
 }
 
 forward! { Control:

@@ -39,6 +39,7 @@ pub(crate) struct Metrics {
     submitted: Counter,
     maintenance_lag: Seconds,
     maintenance_handled: Counter,
+    maintenance_failures: Counter,
     set_aside: Counter,
     started: Family<Labels, Counter>,
     ended: Family<Labels, Counter>,
@@ -87,6 +88,11 @@ impl Metrics {
                 "Due items that this server handled",
                 Counter::default()
             ),
+            maintenance_failures: metric!(
+                "maintenance_failures",
+                "Passes of this server that failed, and parts of a pass that failed alone",
+                Counter::default()
+            ),
             set_aside: metric!("records_set_aside", "Damaged records that this server found", Counter::default()),
             started: metric!("leases_acquired", "Leases taken by any worker", Family::default()),
             ended: metric!("executions_ended", "Executions that reached a final state", Family::default()),
@@ -120,6 +126,7 @@ impl Metrics {
     }
 
     pub(crate) fn maintained(&self, pass: &Result<Maintained>) {
+        self.maintenance_failures.inc_by(pass.as_ref().map_or(1, |pass| pass.failures.len() as u64));
         if let Ok(pass) = pass {
             self.maintenance_lag.set(seconds(pass.lag_ms));
             self.maintenance_handled.inc_by(pass.handled.into());

@@ -52,11 +52,12 @@ impl Lifecycle for ValkeyBackend {
     async fn maintain(&self) -> Result<Maintained> {
         let due = self.wakeups.worth_a_pass(self.partition_count());
         let passes = join_all(due.iter().map(|partition| self.maintain_partition(*partition))).await;
-        let (mut total, mut failure) = (Maintained::new(), None);
+        let (mut total, mut errors) = (Maintained::new(), Vec::new());
         for (partition, pass) in due.into_iter().zip(passes) {
             let pass = pass.unwrap_or_else(|error| {
-                failure = Some(error);
-                Maintained::new().next_due_ms(limits::POLL_MS)
+                let failures = vec![format!("partition {partition}: {error}")];
+                errors.push(error);
+                Maintained::new().next_due_ms(limits::POLL_MS).failures(failures)
             });
             if let Some(ms) = pass.next_due_ms {
                 self.wakeups.note_timer(partition, ms);
@@ -64,13 +65,11 @@ impl Lifecycle for ValkeyBackend {
             }
             (total.handled, total.lag_ms) = (total.handled + pass.handled, total.lag_ms.max(pass.lag_ms));
             total.set_aside.extend(pass.set_aside);
+            total.failures.extend(pass.failures);
         }
         total.next_due_ms = total.next_due_ms.into_iter().chain(self.wakeups.first_timer_ms()).min();
-        match failure {
-            // An error makes the caller wait, which must not slow the partitions that have work.
-            Some(error) if total.handled == 0 => Err(error),
-            _ => Ok(total),
-        }
+        // An error makes the caller wait, which must not delay the timers of the partitions that work.
+        if errors.len() == self.partitions.len() { Err(errors.swap_remove(0)) } else { Ok(total) }
     }
 
     async fn read_retention(&self) -> Result<Retention> {
@@ -96,12 +95,13 @@ impl ValkeyBackend {
         type Pass = (u32, u64, Option<u64>, Vec<String>, Vec<(String, Option<Bytes>)>);
         let answer = self.run(partition, &Call::write("maintain", ())).await?;
         let (handled, lag_ms, mut next_due_ms, mut set_aside, schedules): Pass = answer.value.read()?;
+        let mut failures = Vec::new();
         for (name, packed) in schedules {
             match self.fire_schedule(&name, packed.unwrap_or_default(), answer.now).await {
                 Ok(report) => set_aside.extend(report),
                 // A full store refuses ticks, and must go on trimming.
                 Err(error) if error.code() == "store_full" => {
-                    tracing::warn!(schedule = name, %error, "a schedule cannot fire");
+                    failures.push(format!("the schedule {name:?} cannot fire: {error}"));
                     next_due_ms = Some(limits::POLL_MS / 10);
                     break;
                 }
@@ -112,8 +112,16 @@ impl ValkeyBackend {
         let next_due_ms = match answer.carried {
             Ok(()) if answer.mailed => Some(0),
             Ok(()) => next_due_ms,
-            Err(_) => Some(next_due_ms.map_or(limits::POLL_MS, |ms| ms.min(limits::POLL_MS))),
+            Err(error) => {
+                failures.push(format!("partition {partition} cannot pass its messages on to another: {error}"));
+                Some(next_due_ms.map_or(limits::POLL_MS, |ms| ms.min(limits::POLL_MS)))
+            }
         };
-        Ok(Maintained::new().handled(handled).lag_ms(lag_ms).next_due_ms(next_due_ms).set_aside(set_aside))
+        Ok(Maintained::new()
+            .handled(handled)
+            .lag_ms(lag_ms)
+            .next_due_ms(next_due_ms)
+            .set_aside(set_aside)
+            .failures(failures))
     }
 }

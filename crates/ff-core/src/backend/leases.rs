@@ -10,10 +10,18 @@ use crate::{
     Result, Submitted, When, WorkerProfile,
 };
 
+/// How long a single call is repeated while another transaction is in its way.
+const BUSY_PATIENCE: Duration = Duration::from_secs(5);
+const FIRST_BUSY_PAUSE: Duration = Duration::from_millis(10);
+const LONGEST_BUSY_PAUSE: Duration = Duration::from_millis(250);
+
 /// Submitting work, leasing it and giving the lease up.
 ///
 /// A write through a handle fails with `StaleLease` unless its fence is the stored lease's, and with `LeaseExpired`
 /// once that lease has run out. A call that gave a lease up returns its first outcome when it is repeated.
+///
+/// Where each item of a batch has its own answer, an item that would keep the others waiting is answered `Busy`, and
+/// has had no effect. The single forms wait for it instead.
 #[async_trait]
 pub trait Leases: Lifecycle {
     /// Submits a batch, checked whole before any write. Answers are in the batch's order.
@@ -36,6 +44,12 @@ pub trait Leases: Lifecycle {
 
     /// Withdraws a worker's announcement. Its leases stay.
     async fn deregister_worker(&self, worker: &str) -> Result<()>;
+
+    /// Submits executions that need not stand or fall together. Each has its own answer, so one that is locked, or
+    /// whose partition is down, fails alone. An item that is not valid may still refuse the batch before any write.
+    async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+        Ok(self.create_executions(batch).await?.into_iter().map(Ok).collect())
+    }
 
     /// Submits one execution.
     async fn create_execution(&self, execution: NewExecution) -> Result<Submitted> {
@@ -64,12 +78,12 @@ pub trait Leases: Lifecycle {
 
     /// Extends one lease.
     async fn renew(&self, handle: &Handle) -> Result<Renewed> {
-        only(self.renew_batch(std::slice::from_ref(handle)).await?)?
+        only_when_free(|| self.renew_batch(std::slice::from_ref(handle))).await
     }
 
     /// Gives one lease up.
     async fn finish(&self, handle: &Handle, ending: Ending) -> Result<Finished> {
-        only(self.finish_batch(vec![Finish::new(handle.clone(), ending)]).await?)?
+        only_when_free(|| self.finish_batch(vec![Finish::new(handle.clone(), ending.clone())])).await
     }
 
     /// Completes the execution.
@@ -90,5 +104,18 @@ pub trait Leases: Lifecycle {
     /// Gives the lease up until a time, using no retry.
     async fn delay(&self, handle: &Handle, until: When) -> Result<Finished> {
         self.finish(handle, Ending::Delay(until)).await
+    }
+}
+
+/// The answer to a batch of one, which is repeated for a while if its item is busy.
+async fn only_when_free<T, F: Future<Output = Result<Vec<Result<T>>>>>(call: impl Fn() -> F) -> Result<T> {
+    let (started, mut pause) = (Instant::now(), FIRST_BUSY_PAUSE);
+    loop {
+        match only(call().await?)? {
+            Err(error) if error.is_busy() && started.elapsed() < BUSY_PATIENCE => {}
+            answer => return answer,
+        }
+        tokio::time::sleep(pause).await;
+        pause = (pause * 2).min(LONGEST_BUSY_PAUSE);
     }
 }

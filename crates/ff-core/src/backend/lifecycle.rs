@@ -36,6 +36,11 @@ pub trait Lifecycle: Send + Sync + 'static {
         self.now().await.map(drop)
     }
 
+    /// The partitions that have stopped answering, in order, as far as the backend knows. It is cheap to ask.
+    async fn down_partitions(&self) -> Vec<u16> {
+        Vec::new()
+    }
+
     /// Installs or upgrades what the engine needs in the store, and seeds a signing key. Safe to repeat.
     async fn prepare(&self) -> Result<Prepared>;
 

@@ -1,5 +1,8 @@
+mod placement;
+
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use self::placement::Placement;
 use super::{default_lease_ms, lease::takes};
 use crate::{Result, State, Timestamp, limits};
 
@@ -121,6 +124,8 @@ model! {
         lag_ms: u64,
         /// The damaged records that it set aside.
         set_aside: Vec<String>,
+        /// What went wrong while the rest of the pass went on, such as a partition that did not answer.
+        failures: Vec<String>,
     }
 
     /// What an operation by filter did.
