@@ -4,7 +4,6 @@ use ff_core::{
     Appended, EngineError, ExecutionId, Fence, Frame, FrameBatch, FrameMode, Hint, StreamPage, StreamQuery, Summary,
     limits,
 };
-use serde_json::Value;
 
 use crate::{
     Ruling, Txn,
@@ -14,8 +13,8 @@ use crate::{
     txn::both,
 };
 
-/// Appends a checked batch, whose summary frames hold `patches`.
-pub fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch, patches: &[Value]) -> Ruling<Appended> {
+/// Appends a checked batch.
+pub fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch) -> Ruling<Appended> {
     let mut execution = leased(tx, fence)?;
     let id = execution.id;
     let (Some(lease), Some(attempt)) = (&mut execution.lease, &mut execution.attempt) else {
@@ -26,10 +25,12 @@ pub fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch, patches
         return Ok(Appended::new(stream.last_id, stream.durable));
     }
     lease.frame_sequence = batch.sequence.unwrap_or(lease.frame_sequence);
+    let patches = batch.patches();
     if !patches.is_empty() {
-        let mut summary = stored_summary(tx, id, attempt.index)?.unwrap_or_default();
-        let json = summary.fold(patches)?;
-        tx.put(keys::summaries(id).at(attempt.index.to_be_bytes()), &SummaryRecord { version: summary.version, json });
+        let stored = stored_summary(tx, id, attempt.index)?;
+        let version = stored.as_ref().map_or(0, |stored| stored.version) + patches.len() as u64;
+        let json = Summary::merge(stored.as_ref().map(|stored| &*stored.json), &patches)?;
+        tx.put(keys::summaries(id).at(attempt.index.to_be_bytes()), &SummaryRecord { version, json });
     }
     for frame in &batch.frames {
         stream.last_id += 1;
@@ -91,12 +92,9 @@ pub fn read_stream(tx: &mut Txn<'_>, query: &StreamQuery) -> Ruling<StreamPage> 
 /// An attempt's summary.
 pub fn read_summary(tx: &mut Txn<'_>, id: ExecutionId, attempt: u32) -> Ruling<Option<Summary>> {
     let (execution, summary) = both(tx.find(id), stored_summary(tx, id, attempt))?;
-    Ok(execution.and(summary))
+    Ok(execution.and(summary).map(|stored| Summary::from_json(stored.version, stored.json)).transpose()?)
 }
 
-fn stored_summary(tx: &mut Txn<'_>, id: ExecutionId, attempt: u32) -> Ruling<Option<Summary>> {
-    let Some(record) = tx.peek(&keys::summaries(id).at(attempt.to_be_bytes()))? else { return Ok(None) };
-    let document = serde_json::from_str::<Value>(&record.json)
-        .map_err(|_| EngineError::corruption(format!("a summary of execution {id} is damaged")))?;
-    Ok(Some(Summary::new(record.version, document)))
+fn stored_summary(tx: &mut Txn<'_>, id: ExecutionId, attempt: u32) -> Ruling<Option<SummaryRecord>> {
+    tx.peek(&keys::summaries(id).at(attempt.to_be_bytes()))
 }

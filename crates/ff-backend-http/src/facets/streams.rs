@@ -17,6 +17,6 @@ impl Streams for HttpBackend {
 
     async fn read_summary(&self, id: ExecutionId, attempt: u32) -> Result<Option<Summary>> {
         let path = format!("executions/{id}/attempts/{attempt}/summary");
-        Ok(self.link.get(&path).read::<wire::FoldedSummary>().await?.summary)
+        self.link.get(&path).read::<wire::FoldedSummary>().await?.summary.map(TryInto::try_into).transpose()
     }
 }

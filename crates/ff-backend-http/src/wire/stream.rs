@@ -61,7 +61,30 @@ shape! {
     /// An attempt's summary frames, folded.
     pub struct FoldedSummary {
         /// `null` if it has none.
-        summary: Option<ff_core::Summary>,
+        #[cfg_attr(feature = "openapi", schema(value_type = Option<ff_core::Summary>))]
+        summary: Option<Summary>,
+    }
+
+    /// A summary whose numbers keep their digits.
+    pub struct Summary {
+        /// How many frames were folded.
+        version: u64,
+        /// The document.
+        document: Json,
+    }
+}
+
+impl From<ff_core::Summary> for Summary {
+    fn from(summary: ff_core::Summary) -> Self {
+        Self::new(summary.version, Json::from_bytes(summary.json().as_bytes()))
+    }
+}
+
+impl TryFrom<Summary> for ff_core::Summary {
+    type Error = EngineError;
+
+    fn try_from(summary: Summary) -> Result<Self> {
+        Self::from_json(summary.version, summary.document.text().unwrap_or("null"))
     }
 }
 

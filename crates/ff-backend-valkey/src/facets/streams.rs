@@ -14,7 +14,8 @@ use crate::{
 #[async_trait]
 impl Streams for ValkeyBackend {
     async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
-        let (patches, (partition, fence)) = (batch.validate()?, self.fenced(handle)?);
+        batch.validate()?;
+        let (patches, (partition, fence)) = (batch.patches(), self.fenced(handle)?);
         let (mut blobs, mut frames) = (Blobs::default(), Vec::with_capacity(batch.frames.len()));
         for frame in batch.frames {
             let (size, body) = (frame.payload.len(), FrameBody(frame.mode, frame.channel, frame.payload));
@@ -27,9 +28,9 @@ impl Streams for ValkeyBackend {
                 let (is_repeat, stored): (bool, Option<Document<StoredSummary>>) =
                     self.read(partition, "read_leased_summary", (fence, batch.sequence)).await?;
                 if !is_repeat {
-                    let mut summary = stored.map(|stored| stored.0.parse()).transpose()?.unwrap_or_default();
-                    let (before, json) = (summary.version, summary.fold(&patches)?);
-                    folded = Some((before, summary.version, json));
+                    let (before, json) = stored.as_ref().map(|Document(stored)| (stored.0, &*stored.1)).unzip();
+                    let before = before.unwrap_or(0);
+                    folded = Some((before, before + patches.len() as u64, Summary::merge(json, &patches)?));
                 }
             }
             let call = Call::write("append_frames", (fence, batch.sequence, &frames, folded)).with(blobs.clone());

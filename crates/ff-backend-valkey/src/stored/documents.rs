@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use ff_core::{
-    Amounts, Attempt, AttemptKind, AttemptOutcome, Budget, BudgetStatus, CancelPolicy, EngineError, Failure, Flow,
-    FlowCounts, FlowId, FlowState, Frame, FrameMode, Limit, LiveWorker, QuotaPolicy, QuotaRef, Rate, Result,
-    ResumeCause, Summary, Tags, Timestamp, WhenSpent, WorkerProfile,
+    Amounts, Attempt, AttemptKind, AttemptOutcome, Budget, BudgetStatus, CancelPolicy, Failure, Flow, FlowCounts,
+    FlowId, FlowState, Frame, FrameMode, Limit, LiveWorker, QuotaPolicy, QuotaRef, Rate, Result, ResumeCause, Summary,
+    Tags, Timestamp, WhenSpent, WorkerProfile,
 };
 use serde::Deserialize;
 
@@ -128,8 +128,7 @@ pub(crate) struct StoredSummary(pub u64, pub String);
 
 impl StoredSummary {
     pub fn parse(self) -> Result<Summary> {
-        let document = serde_json::from_str::<serde_json::Value>(&self.1);
-        Ok(Summary::new(self.0, document.map_err(|_| EngineError::corruption("a stored summary is damaged"))?))
+        Summary::from_json(self.0, self.1)
     }
 }
 

@@ -140,6 +140,13 @@ pub async fn summary_frames_fold_as_merge_patches(s: &Store) -> Verdict {
     assert_eq!(s.read_summary(task.id, 0).await?, Some(Summary::new(3, document)));
     s.append_frame(&task.handle, patch("[null]")).await?;
     assert_eq!(s.read_summary(task.id, 0).await?, Some(Summary::new(4, json!([null]))));
+
+    // Numbers keep their digits, also while later patches are folded in around them.
+    let numbers = "[123456789012345678901234567890,-0.123456789012345678901234567890,1.10,1E+2,-0,1e400]";
+    s.append_frame(&task.handle, patch(&format!(r#"{{"a": {{"b": {numbers}}}, "c": 1}}"#))).await?;
+    s.append_frame(&task.handle, patch(r#"{"a": {"d": 18446744073709551616}, "c": null}"#)).await?;
+    let summary = s.read_summary(task.id, 0).await?.expect("it has a summary");
+    assert_eq!(summary.json(), format!(r#"{{"a":{{"b":{numbers},"d":18446744073709551616}}}}"#));
     Ok(())
 }
 

@@ -15,6 +15,7 @@ mod signal;
 mod step;
 mod stream;
 mod submit;
+mod summary;
 mod words;
 
 pub use budget::*;
@@ -32,6 +33,7 @@ pub use signal::*;
 pub use step::*;
 pub use stream::*;
 pub use submit::*;
+pub use summary::Summary;
 #[doc(hidden)]
 pub use words::known_words;
 

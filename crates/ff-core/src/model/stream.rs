@@ -2,7 +2,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{EngineError, ExecutionId, Result, Timestamp, limits};
+use super::summary::parse_patch;
+use crate::{ExecutionId, Result, Timestamp, limits};
 
 /// How a frame is kept. Exhaustive, because every backend must act on each way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -106,15 +107,6 @@ model! {
         /// How many durable and summary frames it has.
         frame_count: u64,
     }
-
-    /// An attempt's summary frames, folded.
-    #[derive(Default)]
-    pub struct Summary {
-        /// How many were folded.
-        version: u64,
-        /// The document.
-        document: Value,
-    }
 }
 
 fn full_page() -> u32 {
@@ -122,7 +114,7 @@ fn full_page() -> u32 {
 }
 
 impl FrameBatch {
-    /// Checks the frames and returns the summary patches among them.
+    /// Checks the frames and returns the summary patches among them, with long numbers rounded.
     pub fn validate(&self) -> Result<Vec<Value>> {
         limits::check_size("frames in the batch", self.frames.len(), limits::BATCH)?;
         limits::check_range("the sequence", self.sequence.unwrap_or(1), 1..=u32::MAX)?;
@@ -133,12 +125,15 @@ impl FrameBatch {
             match frame.mode {
                 FrameMode::Durable => {}
                 FrameMode::BestEffort { ttl_ms } => limits::check_duration("ttl_ms", ttl_ms, 1)?,
-                FrameMode::Summary => patches.push(serde_json::from_slice(&frame.payload).map_err(|error| {
-                    EngineError::invalid(format!("a summary frame must be a JSON merge patch: {error}"))
-                })?),
+                FrameMode::Summary => patches.push(parse_patch(&frame.payload)?),
             }
         }
         Ok(patches)
+    }
+
+    /// The payloads of its summary frames, for [`Summary::merge`](crate::Summary::merge).
+    pub fn patches(&self) -> Vec<Bytes> {
+        self.frames.iter().filter(|frame| frame.mode == FrameMode::Summary).map(|frame| frame.payload.clone()).collect()
     }
 }
 
@@ -146,15 +141,5 @@ impl StreamQuery {
     /// Checks the limit.
     pub fn validate(&self) -> Result<()> {
         limits::check_size("frames in a page", self.limit as usize, limits::PAGE)
-    }
-}
-
-impl Summary {
-    /// Folds in merge patches (RFC 7396) and returns the document as JSON, unless that is larger than a frame.
-    pub fn fold(&mut self, patches: &[Value]) -> Result<String> {
-        patches.iter().for_each(|patch| json_patch::merge(&mut self.document, patch));
-        self.version += patches.len() as u64;
-        let json = self.document.to_string();
-        limits::check_size("bytes in the summary", json.len(), limits::FRAME_BYTES).map(|()| json)
     }
 }

@@ -1,5 +1,7 @@
 // Calls to the server, and what it has said about the caller.
 
+import { LongInteger } from "./format.js";
+
 /** @import { ServerInfo } from "./types.js" */
 
 /** @typedef {Record<string, string | number | null | undefined>} Query */
@@ -68,6 +70,18 @@ export function queryString(query) {
 }
 
 /**
+ * A budget's amounts go up to 2^64, past the integers that a JavaScript number holds exactly.
+ *
+ * @param {Response} response
+ */
+async function readJson(response) {
+  /** @type {(key: string, value: unknown, context?: { source?: string }) => unknown} */
+  const keepDigits = (_, value, { source = "" } = {}) =>
+    typeof value === "number" && value > Number.MAX_SAFE_INTEGER && /^\d+$/.test(source) ? new LongInteger(source) : value;
+  return JSON.parse(await response.text(), keepDigits);
+}
+
+/**
  * @template T
  * @param {string} route
  * @param {RequestInit} request
@@ -80,7 +94,9 @@ async function call(route, request, read) {
   const response = await fetch(new URL(route, ROOT), { ...request, headers }).catch(unanswered);
   if (response.ok) return read(response).catch(unanswered);
   const body = await response.json().catch(() => null);
-  const problem = new Problem(response.status, body?.detail ?? `The server answered ${response.status}.`);
+  // Once the server has answered, a proxy's own page is an outage, whatever its status. A 401 still asks to sign in.
+  const isForeign = typeof body?.retryable !== "boolean" && session.server !== null && response.status !== 401;
+  const problem = new Problem(isForeign ? 502 : response.status, body?.detail ?? `The server answered ${response.status}.`);
   if (problem.status === 401 && token === session.token) session.onRefused(problem);
   throw problem;
 }
@@ -93,7 +109,7 @@ async function call(route, request, read) {
  */
 export function get(route, query = {}, cancel) {
   const signal = AbortSignal.any([AbortSignal.timeout(READ_PATIENCE_MS), ...(cancel ? [cancel] : [])]);
-  return call(route + queryString(query), { signal }, (response) => response.json());
+  return call(route + queryString(query), { signal }, readJson);
 }
 
 /**
@@ -103,7 +119,7 @@ export function get(route, query = {}, cancel) {
  */
 export function send(route, body = {}, method = "POST") {
   const request = { method, body: typeof body === "string" ? body : JSON.stringify(body) };
-  return call(route, request, (response) => response.json());
+  return call(route, request, readJson);
 }
 
 /** @param {string} route */

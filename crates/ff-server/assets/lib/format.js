@@ -13,8 +13,17 @@ const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignific
 /** @param {State} state */
 export const isFinal = (state) => !UNFINISHED.includes(state);
 
-/** @param {number} value */
-export const number = (value) => whole.format(value);
+/** Acts as the nearest number in sums and comparisons, and is shown with all its digits. */
+export class LongInteger extends Number {
+  /** @param {string} digits */
+  constructor(digits) {
+    super(digits);
+    this.exact = BigInt(digits);
+  }
+}
+
+/** @param {number | LongInteger} value */
+export const number = (value) => whole.format(value instanceof LongInteger ? value.exact : value);
 
 /** @param {number} value */
 export const compact = (value) => (value > 0 && value < 1 ? String(Number(value.toPrecision(2))) : short.format(value));

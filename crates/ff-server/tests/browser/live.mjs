@@ -47,6 +47,23 @@ scenario("a lost connection shows, and the page goes on where it was", async ({ 
   await page.getByText("Connection lost").waitFor({ state: "detached" });
 });
 
+scenario("a proxy's page is an outage, and the output goes on after it", async ({ server, page, open }) => {
+  const task = await server.running({ kind: "export" });
+  await page.route("**/output/0*", (route) => route.fulfill({ status: 404, body: "<html>no backend</html>" }), {
+    times: 1,
+  });
+  await task.does("frames", frames("arrived"));
+  await open(`executions/${task.id}`);
+  await shows(page.getByRole("log"), "arrived");
+});
+
+scenario("a budget's amounts keep their digits", async ({ server, page, open }) => {
+  await server.call("PUT", "budgets/wei", '{"limits": {"wei": {"hard": 9007199254740993123}}}');
+  await server.call("POST", "budgets/wei/usage", '{"usage": {"wei": 9007199254740993}}');
+  await open("limits");
+  await shows(page.getByRole("article", { name: "wei" }), "9,007,199,254,740,993 of 9,007,199,254,740,993,123");
+});
+
 scenario("the charts count what ends", async ({ server, page, open }) => {
   await server.submit({ kind: "later", delay_ms: 3_600_000 });
   await open("");

@@ -7,8 +7,9 @@ use crate::SqlBackend;
 #[async_trait]
 impl Streams for SqlBackend {
     async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
-        let (patches, fence) = (batch.validate()?, self.fence(handle)?);
-        self.write(move |tx| stream::append_frames(tx, fence, &batch, &patches)).await
+        batch.validate()?;
+        let fence = self.fence(handle)?;
+        self.write(move |tx| stream::append_frames(tx, fence, &batch)).await
     }
 
     async fn read_stream(&self, query: &StreamQuery) -> Result<StreamPage> {
