@@ -12,11 +12,21 @@ use futures_util::{
     future::{BoxFuture, Shared, WeakShared},
     stream::BoxStream,
 };
+use tokio::time::{Instant, timeout_at};
 
 const PAGE: u32 = limits::PAGE as u32;
 /// The latest pages are kept, so that followers a little behind the others need no read of their own.
 const KEPT_PAGES: usize = 16;
 const OUTAGE_PAUSE: Duration = Duration::from_millis(250);
+/// A follower hears at most this often that the log has moved on without it.
+const POSITION_GAP: Duration = Duration::from_secs(1);
+
+pub(crate) enum Followed<T> {
+    Event(T),
+    /// Nothing up to this cursor is left to send. A follower that resumes from its last event instead may find that
+    /// the log has been trimmed past it.
+    Position(Cursor),
+}
 
 type Read = BoxFuture<'static, Result<Arc<EventPage>>>;
 
@@ -38,21 +48,38 @@ impl EventLog {
         Arc::new(Self { store, reads: Mutex::default() })
     }
 
-    /// What `pick` makes of each event after `cursor`, through store outages. It starts before this returns.
+    /// What `pick` makes of each event after `cursor`, through store outages, and the follower's position at the
+    /// start and after events that it passed over. It starts before this returns.
     pub(crate) async fn follow<T: Send + 'static>(
         self: &Arc<Self>,
         cursor: &Cursor,
         pick: impl Fn(&Event) -> Option<T> + Send + Sync + 'static,
-    ) -> Result<BoxStream<'static, Result<T>>> {
+    ) -> Result<BoxStream<'static, Result<Followed<T>>>> {
         let (log, mut page) = (self.clone(), Arc::new(self.store.read_events(cursor, PAGE).await?));
+        let mut told = if page.events.is_empty() { page.cursor.clone() } else { cursor.clone() };
         Ok(Box::pin(async_stream::try_stream! {
+            yield Followed::Position(told.clone());
+            let mut told_at = Instant::now();
             loop {
-                for picked in page.events.iter().filter_map(&pick) {
-                    yield picked;
+                for event in &page.events {
+                    if let Some(picked) = pick(event) {
+                        (told, told_at) = (event.cursor.clone(), Instant::now());
+                        yield Followed::Event(picked);
+                    }
                 }
                 let cursor = page.cursor.clone();
                 drop(page);
-                page = log.page_after(cursor).await?;
+                page = loop {
+                    if told == cursor {
+                        break log.page_after(cursor).await?;
+                    }
+                    let due = told_at + POSITION_GAP;
+                    if Instant::now() < due && let Ok(next) = timeout_at(due, log.page_after(cursor.clone())).await {
+                        break next?;
+                    }
+                    (told, told_at) = (cursor.clone(), Instant::now());
+                    yield Followed::Position(cursor.clone());
+                };
             }
         }))
     }

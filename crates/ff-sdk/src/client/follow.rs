@@ -81,7 +81,8 @@ impl FromStr for OutputPosition {
     fn from_str(text: &str) -> Result<Self> {
         let parse = |(attempt, frame): (&str, &str)| Some(Self::new(attempt.parse().ok()?, frame.parse().ok()?));
         let malformed = || EngineError::invalid("a position in the output is written ATTEMPT-FRAME, such as 0-12");
-        text.split_once('-').and_then(parse).ok_or_else(malformed)
+        // The server's `end` event has this after the position in its id.
+        text.strip_suffix("-end").unwrap_or(text).split_once('-').and_then(parse).ok_or_else(malformed)
     }
 }
 

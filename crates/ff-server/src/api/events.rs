@@ -5,11 +5,12 @@ use std::time::Duration;
 use axum::response::sse;
 use ff_backend_http::wire;
 use ff_core::{EngineError, Event, EventPage, Feed, Hint, HintSet, TagFilter, limits};
-use futures_util::StreamExt;
+use futures_util::{StreamExt, TryStreamExt};
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
 
 use crate::{
     caller::Caller,
+    event_log::Followed,
     web::{Access, Call, Events, Json, Query, Reply, Routes},
 };
 
@@ -54,7 +55,12 @@ async fn follow_feed(call: Call, Query(query): Query<wire::FeedQuery>) -> Reply<
             sse::Event::default().id(event.cursor.to_string()).data(serde_json::to_string(event).unwrap_or_default())
         })
     };
-    Ok(Events::new(&call, call.app.event_log.follow(&cursor, pick).await?)?)
+    let events = call.app.event_log.follow(&cursor, pick).await?.map_ok(|followed| match followed {
+        Followed::Event(event) => event,
+        // Without data it is no event, but `EventSource` keeps its id for the next `Last-Event-ID`.
+        Followed::Position(cursor) => sse::Event::default().id(cursor.to_string()),
+    });
+    Ok(Events::new(&call, events.boxed())?)
 }
 
 async fn follow_hints(call: Call, (): ()) -> Reply<Events<String>> {

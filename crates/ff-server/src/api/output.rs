@@ -1,13 +1,19 @@
 //! Live output.
 
-use axum::response::sse::Event;
+use axum::{
+    http::StatusCode,
+    response::{IntoResponse, Response, sse::Event},
+};
 use ff_backend_http::wire::{self, OutputData};
-use ff_core::{Appended, EngineError};
-use ff_sdk::{Follow, OutputEvent};
+use ff_core::{Appended, EngineError, ExecutionId, Result, StreamQuery};
+use ff_sdk::{Follow, OutputEvent, OutputPosition};
 use futures_util::{StreamExt, TryStreamExt};
 use utoipa::ToSchema;
 
-use crate::web::{Access, Body, Call, Events, Json, Query, Reply, Routes};
+use crate::web::{Access, Body, Call, Events, Json, Operation, Output, Query, Reply, Routes};
+
+/// Ends the id of an `end` event. Its position alone is that of the last frame, whose reader has yet to see the end.
+const END_MARK: &str = "-end";
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -33,7 +39,8 @@ async fn read_frames(call: Call, Query(range): Query<wire::FrameRange>) -> Reply
 }
 
 async fn read_summary(call: Call, (): ()) -> Reply<Json<wire::FoldedSummary>> {
-    Ok(Json(wire::FoldedSummary::new(call.store().read_summary(call.execution().await?, call.attempt()?).await?)))
+    let summary = call.store().read_summary(call.execution().await?, call.attempt()?).await?;
+    Ok(Json(wire::FoldedSummary::new(summary.map(Into::into))))
 }
 
 /// Where following starts.
@@ -46,17 +53,47 @@ struct FollowQuery {
     durable_only: bool,
 }
 
-async fn follow_output(call: Call, Query(query): Query<FollowQuery>) -> Reply<Events<OutputData>> {
+enum Following {
+    Open(Events<OutputData>),
+    /// 204, which is how a server tells `EventSource` to stop reconnecting.
+    Ended,
+}
+
+impl Output for Following {
+    fn respond(self) -> Response {
+        match self {
+            Self::Open(events) => events.respond(),
+            Self::Ended => StatusCode::NO_CONTENT.into_response(),
+        }
+    }
+
+    fn document(operation: &mut Operation<'_>) {
+        Events::<OutputData>::document(operation);
+        operation.empty_response(204, "The id is that of the `end` event, and nothing has followed it.");
+    }
+}
+
+async fn follow_output(call: Call, Query(query): Query<FollowQuery>) -> Reply<Following> {
     let id = call.execution().await?;
     let after = call.header("last-event-id").or(query.after.as_deref()).filter(|after| !after.is_empty());
-    let follow = Follow::new(id).after(after.map(str::parse).transpose()?.unwrap_or_default());
+    let position: OutputPosition = after.map(str::parse).transpose()?.unwrap_or_default();
     call.store().read_execution_state(id).await?.ok_or_else(|| EngineError::not_found("execution", id))?;
-    let output = call.app.client.follow(follow.durable_only(query.durable_only));
-    Ok(Events::new(&call, output.map_ok(output_event).boxed())?)
+    if after.is_some_and(|after| after.ends_with(END_MARK)) && still_ends_at(&call, id, position).await? {
+        return Ok(Following::Ended);
+    }
+    let output = call.app.client.follow(Follow::new(id).after(position).durable_only(query.durable_only));
+    Ok(Following::Open(Events::new(&call, output.map_ok(output_event).boxed())?))
+}
+
+/// An execution that had ended may have been replayed since.
+async fn still_ends_at(call: &Call, id: ExecutionId, end: OutputPosition) -> Result<bool> {
+    let rest = call.store().read_stream(&StreamQuery::new(id, end.attempt).after(end.frame).limit(1_u32)).await?;
+    let is_last_attempt = rest.attempts_started.saturating_sub(1) <= end.attempt;
+    Ok(rest.state.is_final() && is_last_attempt && rest.closed && rest.frames.is_empty())
 }
 
 fn output_event(event: OutputEvent) -> Event {
-    let id = event.position().to_string();
+    let id = format!("{}{}", event.position(), if matches!(event, OutputEvent::End { .. }) { END_MARK } else { "" });
     let (kind, data) = match event {
         OutputEvent::Frame { attempt, frame, .. } => ("frame", OutputData::frame(attempt, frame)),
         OutputEvent::Reset { attempt, .. } => ("reset", OutputData::Reset { attempt }),

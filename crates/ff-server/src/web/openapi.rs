@@ -96,6 +96,11 @@ impl Operation<'_> {
         self.response(200, description, "text/event-stream", json!({ "x-data": data }));
     }
 
+    /// Adds a response without a body.
+    pub(crate) fn empty_response(&mut self, status: u16, description: &str) {
+        self.entry["responses"][status.to_string()] = json!({ "description": description });
+    }
+
     /// Adds one media type of a response.
     pub(crate) fn response(&mut self, status: u16, description: &str, media_type: &str, content: Value) {
         let response = &mut self.entry["responses"][status.to_string()];
