@@ -101,7 +101,12 @@ pub(crate) fn time_out(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
 pub fn resume_execution(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<()> {
     let execution = tx.execution(id)?;
     if execution.wait.is_none() {
-        return Err(wrong_state(StateKind::NotSuspended, &execution, "it waits for no signal or time").into());
+        let problem = match execution.state {
+            State::Delayed => "it runs when its delay is over, and only a suspended execution can be resumed",
+            State::Suspended => "it waits for its children, and goes on when they have ended",
+            _ => "only a suspended execution can be resumed",
+        };
+        return Err(wrong_state(StateKind::NotSuspended, &execution, problem).into());
     }
     wake(tx, execution, ResumeCause::Operator, Vec::new())
 }
