@@ -21,6 +21,9 @@ mod store_url;
 mod time;
 #[doc(hidden)]
 pub mod timing;
+mod tls;
+#[doc(hidden)]
+pub mod trace;
 
 pub use async_trait::async_trait;
 pub use backend::EngineBackend;
@@ -36,4 +39,6 @@ pub use rkyv;
 #[doc(hidden)]
 pub use store_url::{StoreUrl, check_namespace};
 pub use time::{ClockSetting, TestClock, Timestamp, millis};
+#[doc(hidden)]
+pub use tls::with_tls_remedy;
 pub use uuid::Uuid;

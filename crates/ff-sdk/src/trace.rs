@@ -1,6 +1,6 @@
 //! W3C trace context, carried from whoever submits to the handler.
 
-use ff_core::{EngineError, NewExecution, Result};
+use ff_core::{EngineError, NewExecution, Result, trace};
 
 tokio::task_local! {
     static CURRENT: TraceContext;
@@ -14,21 +14,11 @@ pub struct TraceContext {
 }
 
 impl TraceContext {
-    /// Checks a `traceparent` header, and keeps the `tracestate` that came with it.
+    /// Checks a `traceparent` header, and keeps the well-formed entries of its `tracestate`, up to 512 bytes.
     pub fn parse(traceparent: &str, tracestate: Option<&str>) -> Result<Self> {
-        let hex = |text: &str, len| text.len() == len && text.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'));
-        let id = |text: &str, len| hex(text, len) && text.bytes().any(|byte| byte != b'0');
-        let valid = match traceparent.split('-').collect::<Vec<_>>()[..] {
-            [version, trace, parent, flags, ref later @ ..] => {
-                let known_length = later.is_empty() || version != "00";
-                hex(version, 2) && version != "ff" && id(trace, 32) && id(parent, 16) && hex(flags, 2) && known_length
-            }
-            _ => false,
-        };
-        if !valid {
-            return Err(EngineError::invalid("a traceparent is 00-TRACE-PARENT-FLAGS, in 32, 16 and 2 hex digits"));
-        }
-        Ok(Self { traceparent: traceparent.into(), tracestate: tracestate.map(String::from) })
+        let malformed = || EngineError::invalid("a traceparent is 00-TRACE-PARENT-FLAGS, in 32, 16 and 2 hex digits");
+        let traceparent = trace::valid_parent(traceparent).ok_or_else(malformed)?.to_owned();
+        Ok(Self { traceparent, tracestate: tracestate.and_then(trace::valid_state) })
     }
 
     /// The context of the enclosing [`scope`](Self::scope). A handler runs in the scope of its submitter.
@@ -61,11 +51,17 @@ impl TraceContext {
         execution.tracestate.clone_from(&self.tracestate);
     }
 
-    /// Gives `execution` the current context, unless it has its own.
-    pub(crate) fn inherit(mut execution: NewExecution) -> NewExecution {
+    /// Gives `execution` the current context, unless it has a valid one of its own.
+    pub(crate) fn pass_to(execution: &mut NewExecution) {
+        trace::clean(&mut execution.traceparent, &mut execution.tracestate);
         if execution.traceparent.is_none() {
-            let _ = CURRENT.try_with(|context| context.attach(&mut execution));
+            let _ = CURRENT.try_with(|context| context.attach(execution));
         }
+    }
+
+    /// Like [`pass_to`](Self::pass_to), by value.
+    pub(crate) fn inherit(mut execution: NewExecution) -> NewExecution {
+        Self::pass_to(&mut execution);
         execution
     }
 }
@@ -73,6 +69,16 @@ impl TraceContext {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn work_with_a_malformed_context_takes_the_current_one_cut_to_fit() {
+        let parent = format!("00-{}-{}-01", "1f".repeat(16), "2e".repeat(8));
+        let context = TraceContext::parse(&parent, Some(&format!("long={},a=1", "x".repeat(600)))).unwrap();
+        let work = NewExecution::new("a").traceparent("garbage").tracestate("b=2");
+        assert_eq!(TraceContext::inherit(work.clone()), NewExecution::new("a"));
+        let inherited = CURRENT.sync_scope(context, || TraceContext::inherit(work));
+        assert_eq!(inherited, NewExecution::new("a").traceparent(parent).tracestate("a=1"));
+    }
 
     #[test]
     fn only_well_formed_traceparents_are_accepted() {

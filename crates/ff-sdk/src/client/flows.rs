@@ -17,10 +17,7 @@ impl Client {
     /// Submits and starts a whole graph, which appears entirely or not at all.
     pub async fn submit_flow(&self, flow: impl Into<FlowGraph>) -> Result<SubmittedFlow, EngineError> {
         let mut graph = flow.into();
-        if let Some(context) = TraceContext::current() {
-            let untraced = graph.members.iter_mut().filter(|member| member.execution.traceparent.is_none());
-            untraced.for_each(|member| context.attach(&mut member.execution));
-        }
+        graph.members.iter_mut().for_each(|member| TraceContext::pass_to(&mut member.execution));
         self.backend().submit_flow(graph).await
     }
 
