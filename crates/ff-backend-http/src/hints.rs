@@ -57,7 +57,7 @@ async fn listen(link: Link, hub: HintHub) {
 }
 
 async fn relay(link: &Link, hub: &HintHub) -> Result<()> {
-    let Ok(opened) = time::timeout(SILENCE, link.get("hints").open()).await else { return Ok(()) };
+    let Ok(opened) = time::timeout(SILENCE, link.get("hints").events()).await else { return Ok(()) };
     let mut response = opened?;
     hub.publish(Hint::Everything);
     let mut pending = Vec::new();

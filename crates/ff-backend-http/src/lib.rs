@@ -9,6 +9,7 @@
 //! | `timeout_ms` | How long a call may take; 30 seconds unless given |
 
 mod facets;
+mod foreign;
 mod hints;
 #[cfg(feature = "jwt")]
 pub mod jwt;
@@ -36,6 +37,6 @@ pub struct HttpBackend {
 /// Connects to the server at an `http://` or `https://` URL, and checks that it accepts the token.
 pub async fn connect(url: &str) -> Result<HttpBackend> {
     let link = Link::open(url)?;
-    let server: wire::ServerInfo = link.get("server").read().await?;
+    let server = link.connect().await?;
     Ok(HttpBackend { hints: Hints::new(link.clone()), link, store: server.store, may_maintain: AtomicBool::new(true) })
 }

@@ -3,13 +3,16 @@
 use std::{
     error::Error,
     fmt,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
-use ff_core::{Bytes, EngineError, PageRequest, Result, StoreUrl, limits};
+use ff_core::{Bytes, EngineError, PageRequest, Result, StoreUrl, limits, with_tls_remedy};
 use reqwest::{
-    Client, Method, RequestBuilder, Response,
+    Client, Method, RequestBuilder, Response, StatusCode,
     header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue},
 };
 use rustls::{
@@ -20,7 +23,10 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::RwLock;
 use url::{Host, Url};
 
-use crate::wire::{Paging, Problem};
+use crate::{
+    foreign::{self, ForeignAnswer},
+    wire::{Paging, ServerInfo},
+};
 
 /// Shorter than the server keeps an idle connection, so that no request meets one that is closing.
 const IDLE: Duration = Duration::from_secs(15);
@@ -38,7 +44,9 @@ struct Inner {
     timeout: Duration,
     /// Each call in flight holds a read lock.
     in_flight: RwLock<()>,
-    closed: std::sync::atomic::AtomicBool,
+    closed: AtomicBool,
+    /// Whether the first answer had the header of [`foreign::has_nosniff`]. If so, one without it is foreign.
+    expects_nosniff: AtomicBool,
 }
 
 impl Link {
@@ -63,8 +71,15 @@ impl Link {
             if is_loopback(&base) { builder.no_proxy() } else { builder }.build().map_err(EngineError::configuration)
         };
         let (calls, renewals, timeout) = (client()?, client()?, Duration::from_millis(timeout_ms));
-        let (in_flight, closed) = Default::default();
-        Ok(Self(Arc::new(Inner { base, shown, calls, renewals, timeout, in_flight, closed })))
+        let (in_flight, closed, expects_nosniff) = Default::default();
+        Ok(Self(Arc::new(Inner { base, shown, calls, renewals, timeout, in_flight, closed, expects_nosniff })))
+    }
+
+    /// The first call. It fails for good on a foreign answer, which later calls report as worth retrying.
+    pub(crate) async fn connect(&self) -> Result<ServerInfo> {
+        let answer = self.get("server").send().await.map_err(ForeignAnswer::at_connecting)?;
+        self.0.expects_nosniff.store(foreign::has_nosniff(&answer.headers), Relaxed);
+        self.parse(&answer).map_err(ForeignAnswer::at_connecting)
     }
 
     /// A request to `/v1/` and `path`, whose names have been through [`segment`](crate::wire::segment).
@@ -100,7 +115,7 @@ impl Link {
 
     /// Refuses new calls, and waits for those in flight.
     pub(crate) async fn close(&self, grace: Duration) {
-        self.0.closed.store(true, std::sync::atomic::Ordering::Relaxed);
+        self.0.closed.store(true, Relaxed);
         let _ = tokio::time::timeout(grace, self.0.in_flight.write()).await;
     }
 
@@ -108,22 +123,28 @@ impl Link {
     pub(crate) fn unreachable(&self, error: reqwest::Error) -> EngineError {
         let error = error.without_url();
         let cause = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source()).last();
-        EngineError::transport("http", format!("no answer from {}: {}", self.0.shown, cause.unwrap_or(&error)))
+        let cause = with_tls_remedy(cause.unwrap_or(&error));
+        EngineError::transport("http", format!("no answer from {}: {cause}", self.0.shown))
     }
 
     async fn refusal(&self, response: Response) -> EngineError {
         let status = response.status();
-        let body = response.bytes().await.unwrap_or_default();
-        if let Ok(problem) = serde_json::from_slice::<Problem>(&body) {
-            return problem.into();
+        match response.bytes().await {
+            Ok(body) => foreign::own_problem(&body).map_or_else(|| self.foreign(status), Into::into),
+            Err(error) => self.unreachable(error),
         }
-        // Not the server's own answer, but a proxy's or another program's.
-        let detail = format!("{} answered {status}", self.0.shown);
-        match status.as_u16() {
-            408 | 429 | 500.. => EngineError::transport("http", detail),
-            413 => EngineError::validation(ff_core::ValidationKind::LimitExceeded, detail),
-            _ => EngineError::configuration(format!("{detail}; is it an ff-server?")),
-        }
+    }
+
+    fn parse<T: DeserializeOwned>(&self, answer: &Received) -> Result<T> {
+        serde_json::from_slice(&answer.body).map_err(|error| {
+            // The error's own text may quote the body, and so a secret.
+            tracing::debug!(cause = ?error.classify(), column = error.column(), "cannot read an answer");
+            self.foreign(answer.status)
+        })
+    }
+
+    fn foreign(&self, status: StatusCode) -> EngineError {
+        EngineError::transport("http", ForeignAnswer { server: self.0.shown.to_string(), status })
     }
 }
 
@@ -131,6 +152,13 @@ impl fmt::Debug for Link {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.shown.fmt(f)
     }
+}
+
+/// A successful answer, read whole.
+struct Received {
+    status: StatusCode,
+    headers: HeaderMap,
+    body: Bytes,
 }
 
 pub(crate) struct Request<'a> {
@@ -154,31 +182,51 @@ impl Request<'_> {
     }
 
     /// The response, once its head has arrived.
-    pub(crate) async fn open(self) -> Result<Response> {
-        if self.link.0.closed.load(std::sync::atomic::Ordering::Relaxed) {
+    async fn open(self) -> Result<Response> {
+        let link = self.link;
+        if link.0.closed.load(Relaxed) {
             return Err(EngineError::transport("http", "the backend has been shut down"));
         }
-        let response = self.builder.send().await.map_err(|error| self.link.unreachable(error))?;
-        if response.status().is_success() { Ok(response) } else { Err(self.link.refusal(response).await) }
+        let response = self.builder.send().await.map_err(|error| link.unreachable(error))?;
+        if !response.status().is_success() {
+            return Err(link.refusal(response).await);
+        }
+        if link.0.expects_nosniff.load(Relaxed) && !foreign::has_nosniff(response.headers()) {
+            return Err(link.foreign(response.status()));
+        }
+        Ok(response)
     }
 
-    pub(crate) async fn send(self) -> Result<Bytes> {
+    /// A stream of server-sent events, once its head has arrived.
+    pub(crate) async fn events(self) -> Result<Response> {
+        let (link, response) = (self.link, self.open().await?);
+        let media_type = response.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes).unwrap_or_default();
+        if media_type.starts_with(b"text/event-stream") { Ok(response) } else { Err(link.foreign(response.status())) }
+    }
+
+    async fn send(self) -> Result<Received> {
         let (link, timeout, started) = (self.link, self.timeout, Instant::now());
         let _in_flight = link.0.in_flight.try_read();
-        let call = async { self.open().await?.bytes().await.map_err(|error| link.unreachable(error)) };
+        let call = async {
+            let mut response = self.open().await?;
+            let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+            Ok(Received { status, headers, body: response.bytes().await.map_err(|error| link.unreachable(error))? })
+        };
         let late = |_| EngineError::Timeout { op: "the call to the server", elapsed: started.elapsed() };
         tokio::time::timeout(timeout, call).await.map_err(late)?
     }
 
+    /// For a route that answers `{}`.
     pub(crate) async fn done(self) -> Result<()> {
-        self.send().await.map(drop)
+        let (link, answer) = (self.link, self.send().await?);
+        foreign::is_acknowledgement(&answer.headers, &answer.body)
+            .then_some(())
+            .ok_or_else(|| link.foreign(answer.status))
     }
 
     pub(crate) async fn read<T: DeserializeOwned>(self) -> Result<T> {
         let link = self.link;
-        serde_json::from_slice(&self.send().await?).map_err(|error| {
-            EngineError::configuration(format!("{link:?} sent an answer that is not ff-server's: {error}"))
-        })
+        link.parse(&self.send().await?)
     }
 
     /// Like [`read`](Self::read), with `None` for what is not found.

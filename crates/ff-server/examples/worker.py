@@ -44,10 +44,12 @@ def call(path: str, body: dict[str, Any] | None = None) -> Any:
             with urllib.request.urlopen(urllib.request.Request(f"{SERVER}/v1/{path}", data, HEADERS), timeout=60) as ok:
                 return json.load(ok)
         except urllib.error.HTTPError as error:
-            if error.code < 500 and error.code not in (408, 429):
-                raise Refused(error.read().decode()) from None
+            # Only the server's own refusal is final. A proxy's page says nothing about the call.
+            text = error.read().decode(errors="replace")
+            if error.code < 500 and '"retryable":false' in text:
+                raise Refused(text) from None
             print(f"{SERVER} answered {error.code}", file=sys.stderr)
-        except (OSError, http.client.HTTPException) as error:
+        except (OSError, ValueError, http.client.HTTPException) as error:
             print(f"cannot reach {SERVER}: {error}", file=sys.stderr)
         time.sleep(1)
 

@@ -20,7 +20,11 @@ fn budget_path(name: &str) -> Result<String> {
 #[async_trait]
 impl Admission for HttpBackend {
     async fn create_quota_policy(&self, policy: QuotaPolicy) -> Result<()> {
-        self.link.put(&quota_path(&policy.name)?, &wire::QuotaLimits::from(policy)).done().await
+        self.link
+            .put(&quota_path(&policy.name)?, &wire::QuotaLimits::from(policy))
+            .read::<QuotaStatus>()
+            .await
+            .map(drop)
     }
 
     async fn get_quota_status(&self, name: &str) -> Result<Option<QuotaStatus>> {
@@ -32,7 +36,11 @@ impl Admission for HttpBackend {
     }
 
     async fn create_budget(&self, budget: Budget) -> Result<()> {
-        self.link.put(&budget_path(&budget.name)?, &wire::BudgetLimits::from(budget)).done().await
+        self.link
+            .put(&budget_path(&budget.name)?, &wire::BudgetLimits::from(budget))
+            .read::<BudgetStatus>()
+            .await
+            .map(drop)
     }
 
     async fn get_budget_status(&self, name: &str) -> Result<Option<BudgetStatus>> {
@@ -44,7 +52,11 @@ impl Admission for HttpBackend {
     }
 
     async fn reset_budget(&self, name: &str) -> Result<()> {
-        self.link.post(&format!("{}/reset", budget_path(name)?), &wire::Empty::new()).done().await
+        self.link
+            .post(&format!("{}/reset", budget_path(name)?), &wire::Empty::new())
+            .read::<BudgetStatus>()
+            .await
+            .map(drop)
     }
 
     async fn reserve_budget(&self, handle: &Handle, reservation: Reservation) -> Result<ReserveOutcome> {

@@ -59,6 +59,6 @@ impl Lifecycle for HttpBackend {
     }
 
     async fn set_retention(&self, retention: Retention) -> Result<()> {
-        self.link.put("retention", &retention).done().await
+        self.link.put("retention", &retention).read::<Retention>().await.map(drop)
     }
 }

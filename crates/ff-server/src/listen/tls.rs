@@ -1,6 +1,6 @@
 use std::{path::Path, sync::Arc};
 
-use ff_core::{EngineError, Result};
+use ff_core::{EngineError, Result, with_tls_remedy};
 use rustls::{
     ServerConfig,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
@@ -30,7 +30,10 @@ impl Tls {
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(certificates, private))
             .map_err(|error| {
-                EngineError::configuration(format!("the TLS certificate and key are unusable: {error}"))
+                EngineError::configuration(format!(
+                    "the TLS certificate and key are unusable: {}",
+                    with_tls_remedy(error)
+                ))
             })?;
         config.alpn_protocols = vec![b"http/1.1".to_vec()];
         Ok(Self(Arc::new(config)))

@@ -10,8 +10,10 @@ mod metrics;
 mod mounting;
 mod openapi;
 mod process;
+mod proxies;
 mod routes;
 mod send;
+mod starting;
 mod support;
 mod sync;
 #[cfg(feature = "otlp")]

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use ff_core::{EngineError, Result, StoreUrl, limits};
+use ff_core::{EngineError, Result, StoreUrl, limits, with_tls_remedy};
 use rustls::{
     ClientConfig, RootCertStore,
     pki_types::{CertificateDer, ServerName, pem::PemObject},
@@ -57,7 +57,7 @@ impl Remote {
     /// Any failure is worth another try: a hotel's login page answers like a wrong server.
     pub(super) async fn dial(&self) -> Result<WebSocket> {
         let dialled = self.within("connecting", self.try_dial()).await?;
-        dialled.map_err(|error| broken(format!("cannot connect to {}: {error}", self.url)))
+        dialled.map_err(|error| broken(format!("cannot connect to {}: {}", self.url, with_tls_remedy(error))))
     }
 
     async fn try_dial(&self) -> Result<WebSocket, Box<dyn std::error::Error + Send + Sync>> {
