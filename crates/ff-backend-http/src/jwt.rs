@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 #[doc(inline)]
 pub use crate::wire::Scope;
 
+/// How far an issuer's clock may be ahead of the server's.
+const LEEWAY_SECONDS: u64 = 60;
+
 /// What a token lets its bearer do.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -104,7 +107,8 @@ impl Secret {
         }
         let unusable = |error| EngineError::configuration(format!("the authentication secret is unusable: {error}"));
         let mut validation = Validation::new(Algorithm::HS256);
-        (validation.leeway, validation.validate_nbf) = (0, true);
+        // This softens `nbf` alone. `verify` holds `exp` to the millisecond, as streams and waits do.
+        (validation.leeway, validation.validate_nbf) = (LEEWAY_SECONDS, true);
         let signing = EncodingKey::from_secret(secret).map_err(unusable)?;
         Ok(Self {
             signing,
@@ -135,7 +139,9 @@ impl Secret {
             Err(error) => {
                 return Err(refuse(match error.kind() {
                     ErrorKind::ExpiredSignature => "has expired",
-                    ErrorKind::ImmatureSignature => "is not valid yet",
+                    ErrorKind::ImmatureSignature => {
+                        "is not valid yet; compare the clocks of its issuer and this server"
+                    }
                     ErrorKind::InvalidAudience => "has an `aud` claim, so it is meant for another service",
                     _ => "is not an HS256 JWT with an `exp`, signed with this server's secret",
                 }));
@@ -186,6 +192,17 @@ mod tests {
                 [Scope::Read, Scope::Work].into()
             );
         }
+    }
+
+    #[test]
+    fn an_issuers_clock_may_be_a_little_ahead_but_an_expiry_is_exact() {
+        let now = Timestamp::host_now().as_millis() / 1_000;
+        for start in [json!(now), json!(now as f64 + 0.999), json!(now + 30)] {
+            verify(json!({"exp": YEAR_2100, "nbf": start, "iat": start})).unwrap();
+        }
+        let refusal = |claims| verify(claims).unwrap_err().to_string();
+        assert!(refusal(json!({"exp": YEAR_2100, "nbf": now + 3_600})).contains("not valid yet"));
+        assert!(refusal(json!({"exp": now - 1})).contains("expired"));
     }
 
     #[test]
