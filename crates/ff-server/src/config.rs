@@ -31,8 +31,11 @@ pub struct Config {
     /// Open connections; 20,000. Further ones wait to be accepted. It applies only to
     /// [`Server::serve`](crate::Server::serve), not to a mounted router.
     pub max_connections: usize,
-    /// How long a client may take over a request's head, stall in a body or an answer, or stay idle; 30 seconds.
+    /// How long a client may take over a request's head, or stall in a body or an answer; 30 seconds.
     pub client_timeout: Duration,
+    /// How long a connection may rest between requests; four times `client_timeout` unless given. Keep it above a load
+    /// balancer's own idle time. It applies only to [`Server::serve`](crate::Server::serve).
+    pub idle_timeout: Option<Duration>,
     /// How long requests in flight may take once shutdown has begun; 25 seconds.
     pub shutdown_grace: Duration,
     /// Whether the server runs maintenance, as it does by default. Some process on the store must.
@@ -47,6 +50,7 @@ impl Default for Config {
             max_streams: 10_000,
             max_connections: 20_000,
             client_timeout: Duration::from_secs(30),
+            idle_timeout: None,
             shutdown_grace: Duration::from_secs(25),
             maintenance: true,
         }
@@ -54,6 +58,10 @@ impl Default for Config {
 }
 
 impl Config {
+    pub(crate) fn idle_time(&self) -> Duration {
+        self.idle_timeout.unwrap_or(self.client_timeout.saturating_mul(4))
+    }
+
     /// Refuses a limit that would let no request through.
     #[doc(hidden)]
     pub fn check_limits(&self) -> Result<()> {
@@ -62,6 +70,7 @@ impl Config {
             ("max_streams", self.max_streams == 0),
             ("max_connections", self.max_connections == 0),
             ("client_timeout", self.client_timeout.is_zero()),
+            ("idle_timeout", self.idle_time().is_zero()),
         ];
         match zeros.into_iter().find(|(_, is_zero)| *is_zero) {
             Some((name, _)) => Err(EngineError::configuration(format!("{name} must be more than zero"))),

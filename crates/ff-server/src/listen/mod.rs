@@ -1,5 +1,6 @@
 //! Accepting connections, within limits that `axum::serve` does not have.
 
+mod idle;
 mod stall;
 mod tls;
 
@@ -7,10 +8,7 @@ use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
 use axum::Router;
 use hyper::server::conn::http1;
-use hyper_util::{
-    rt::{TokioIo, TokioTimer},
-    service::TowerToHyperService,
-};
+use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use tokio::{
     net::{TcpListener, TcpSocket, TcpStream},
     sync::Semaphore,
@@ -18,8 +16,8 @@ use tokio::{
 };
 use tokio_util::either::Either;
 
-use self::stall::Stall;
 pub use self::tls::Tls;
+use self::{idle::HeadTimer, stall::Stall};
 use crate::app::App;
 
 /// A bound address, with or without TLS.
@@ -85,6 +83,7 @@ async fn connect(app: Arc<App>, router: Router, socket: TcpStream, tls: Option<T
     let patience = app.config.client_timeout;
     socket.set_nodelay(true)?;
     let socket = Stall::new(socket, patience);
+    let timer = HeadTimer::new(app.config.idle_time(), socket.received.clone());
     let transport = match tls {
         Some(tls) => {
             match app.closing.run_until_cancelled(time::timeout(patience, tls.acceptor().accept(socket))).await {
@@ -95,7 +94,7 @@ async fn connect(app: Arc<App>, router: Router, socket: TcpStream, tls: Option<T
         None => Either::Right(socket),
     };
     let connection = http1::Builder::new()
-        .timer(TokioTimer::new())
+        .timer(timer)
         .header_read_timeout(patience)
         .serve_connection(TokioIo::new(transport), TowerToHyperService::new(router))
         .with_upgrades();

@@ -1,6 +1,10 @@
 use std::{
     io::{self, IoSlice},
     pin::Pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -16,11 +20,13 @@ pub(super) struct Stall {
     socket: TcpStream,
     patience: Duration,
     deadline: Option<Pin<Box<Sleep>>>,
+    /// Set whenever bytes arrive.
+    pub(super) received: Arc<AtomicBool>,
 }
 
 impl Stall {
     pub(super) fn new(socket: TcpStream, patience: Duration) -> Self {
-        Self { socket, patience, deadline: None }
+        Self { socket, patience, deadline: None, received: Arc::default() }
     }
 
     fn watch(&mut self, cx: &mut Context<'_>, write: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
@@ -35,7 +41,9 @@ impl Stall {
 
 impl AsyncRead for Stall {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_read(cx, buffer)
+        ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
+        self.received.store(true, Ordering::Relaxed);
+        Poll::Ready(Ok(()))
     }
 }
 

@@ -62,6 +62,29 @@ async fn slow_and_idle_clients_are_dropped_but_waiting_ones_are_not() {
 }
 
 #[tokio::test]
+async fn a_connection_may_rest_between_requests_but_not_within_a_head() {
+    const GET: &str = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n";
+    let half = Duration::from_millis(500);
+    let patient = server(|config| (config.client_timeout, config.idle_timeout) = (half, Some(2 * PATIENCE))).await;
+    let mut socket = send(&patient, &format!("{GET}\r\n")).await;
+    while socket.read_u8().await.unwrap() != b'}' {}
+    tokio::time::sleep(3 * half).await;
+    socket.write_all(format!("{GET}\r\n").as_bytes()).await.unwrap();
+    while socket.read_u8().await.unwrap() != b'}' {}
+
+    socket.write_all(GET.as_bytes()).await.unwrap();
+    let trickle = async {
+        while socket.write_all(b"x").await.is_ok() {
+            tokio::time::sleep(half / 10).await;
+        }
+    };
+    timeout(PATIENCE, trickle).await.expect("the server hangs up");
+
+    let impatient = server(|config| (config.client_timeout, config.idle_timeout) = (2 * PATIENCE, Some(half))).await;
+    assert!(heard(send(&impatient, &format!("{GET}\r\n")).await).await.starts_with("HTTP/1.1 200"));
+}
+
+#[tokio::test]
 async fn a_reader_that_stops_reading_loses_its_stream() {
     let server = server(|config| (config.client_timeout, config.max_streams) = (Duration::from_millis(500), 1)).await;
     let backend = server.client.backend();

@@ -52,9 +52,12 @@ struct Flags {
     /// The most open connections
     #[arg(long, env = "FF_MAX_CONNECTIONS", value_name = "N", default_value_t = Config::default().max_connections)]
     max_connections: usize,
-    /// How long a client may stall or stay idle
+    /// How long a client may stall in a request or an answer
     #[arg(long, env = "FF_CLIENT_TIMEOUT_MS", value_name = "MS", default_value_t = ms(Config::default().client_timeout))]
     client_timeout_ms: u32,
+    /// How long a connection may rest between requests [default: four times the client timeout]
+    #[arg(long, env = "FF_IDLE_TIMEOUT_MS", value_name = "MS")]
+    idle_timeout_ms: Option<u32>,
     /// How long requests in flight may take after SIGTERM
     #[arg(long, env = "FF_SHUTDOWN_GRACE_MS", value_name = "MS", default_value_t = ms(Config::default().shutdown_grace))]
     shutdown_grace_ms: u32,
@@ -84,6 +87,7 @@ impl Flags {
         config.max_streams = self.max_streams;
         config.max_connections = self.max_connections;
         config.client_timeout = Duration::from_millis(self.client_timeout_ms.into());
+        config.idle_timeout = self.idle_timeout_ms.map(|ms| Duration::from_millis(ms.into()));
         config.shutdown_grace = Duration::from_millis(self.shutdown_grace_ms.into());
         // The server checks both too, but only after the store has been opened or migrated.
         config.check_limits()?;

@@ -1,9 +1,13 @@
 //! Exports spans over OTLP, as the standard `OTEL_` variables say.
 
 use anyhow::{Context, Result};
-use opentelemetry::trace::TracerProvider;
+use opentelemetry::{Key, trace::TracerProvider};
 use opentelemetry_otlp::SpanExporter;
-use opentelemetry_sdk::{Resource, trace::SdkTracerProvider};
+use opentelemetry_sdk::{
+    Resource,
+    resource::{EnvResourceDetector, ResourceDetector},
+    trace::SdkTracerProvider,
+};
 use tracing_subscriber::{
     Layer, Registry,
     filter::{LevelFilter, dynamic_filter_fn},
@@ -19,10 +23,7 @@ impl Exporter {
         #[allow(deprecated, reason = "ring is the provider of every store's driver, and needs no C++ toolchain")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let spans = SpanExporter::builder().with_http().build().context("cannot export traces")?;
-        let mut resource = Resource::builder();
-        if std::env::var_os("OTEL_SERVICE_NAME").is_none() {
-            resource = resource.with_service_name("ff-server");
-        }
+        let resource = Resource::builder().with_service_name(service_name());
         Ok(Self(SdkTracerProvider::builder().with_resource(resource.build()).with_batch_exporter(spans).build()))
     }
 
@@ -36,6 +37,13 @@ impl Exporter {
         let layer = tracing_opentelemetry::layer().with_tracer(self.0.tracer("ff-server"));
         layer.with_location(false).with_threads(false).with_filter(wanted.with_max_level_hint(LevelFilter::DEBUG))
     }
+}
+
+/// `OTEL_SERVICE_NAME` wins over `service.name` in `OTEL_RESOURCE_ATTRIBUTES`. An empty value counts as none.
+fn service_name() -> String {
+    let attribute = EnvResourceDetector::new().detect().get(&Key::from_static_str("service.name"));
+    let names = [std::env::var("OTEL_SERVICE_NAME").ok(), attribute.map(|name| name.to_string())];
+    names.into_iter().flatten().find(|name| !name.is_empty()).unwrap_or_else(|| "ff-server".to_owned())
 }
 
 impl Drop for Exporter {
