@@ -9,8 +9,11 @@ use tracing::Span;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 pub(crate) fn continue_trace(span: &Span, method: &str, route: &str, headers: &HeaderMap) {
-    let header = |name: &str| Some((name.to_owned(), headers.get(name)?.to_str().ok()?.to_owned()));
-    let sent: HashMap<_, _> = ["traceparent", "tracestate"].into_iter().filter_map(header).collect();
+    let mut sent = HashMap::new();
+    if let Some(context) = crate::api::trace::context_of(headers) {
+        sent.insert("traceparent".to_owned(), context.traceparent().to_owned());
+        sent.extend(context.tracestate().map(|state| ("tracestate".to_owned(), state.to_owned())));
+    }
     // It fails where nothing exports traces, and the log then has no use for the fields.
     if span.set_parent(TraceContextPropagator::new().extract(&sent)).is_ok() {
         span.record("otel.name", format!("{method} {route}")).record("otel.kind", "server");

@@ -8,6 +8,7 @@ use ff_core::{
     NewFlow, NewMember, Page, Result, Spawn, Suspension, limits,
 };
 
+use super::trace;
 use crate::{
     caller::forbidden,
     web::{Access, Body, Call, Created, Json, Query, Reply, Routes, done},
@@ -45,7 +46,8 @@ fn check_members(call: &Call, members: &[NewMember]) -> Result<()> {
 }
 
 async fn submit_flow(call: Call, Body(body): Body<wire::FlowGraph>) -> Reply<Created<wire::SubmittedFlow>> {
-    let graph = FlowGraph::try_from(body)?;
+    let mut graph = FlowGraph::try_from(body)?;
+    trace::inherit(&call, graph.members.iter_mut().map(|member| &mut member.execution));
     check_members(&call, &graph.members)?;
     let flow = call.store().submit_flow(graph).await?;
     if flow.duplicate {
@@ -108,7 +110,8 @@ async fn create_draft(call: Call, Body(flow): Body<NewFlow>) -> Reply<Json<wire:
 }
 
 async fn add_member(call: Call, Body(body): Body<wire::NewMember>) -> Reply<Json<Member>> {
-    let member = NewMember::try_from(body)?;
+    let mut member = NewMember::try_from(body)?;
+    trace::inherit(&call, [&mut member.execution]);
     call.check_lane(&member.execution.lane)?;
     let name = member.name.clone();
     Ok(Json(Member::new(name, call.store().add_execution_to_flow(call.flow().await?, member).await?)))
@@ -172,7 +175,8 @@ async fn list_upstream(call: Call, Query(paging): Query<wire::Paging>) -> Reply<
 }
 
 async fn wait_children(call: Call, Body(body): Body<wire::Spawn>) -> Reply<Json<wire::Spawned>> {
-    let (handle, spawn) = (body.handle.clone(), Spawn::try_from(body)?);
+    let (handle, mut spawn) = (body.handle.clone(), Spawn::try_from(body)?);
+    trace::inherit(&call, spawn.children.iter_mut().map(|child| &mut child.execution));
     call.lease(&handle).await?;
     check_members(&call, &spawn.children)?;
     Ok(Json(match call.store().wait_children(&handle, spawn).await? {

@@ -12,6 +12,7 @@ mod schedules;
 mod signal_links;
 mod signals;
 mod tasks;
+pub(crate) mod trace;
 mod workers;
 
 use crate::web::Routes;
