@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use ff_core::{
-    AttemptKind, ClaimRequest, Claimed, Claims, ExecutionId, Fence, GrantKind, Handle, HandleKind, Hint, LeaseChange,
-    State, codec::handle::BackendTag, limits,
+    AttemptKind, ClaimRequest, Claimed, Claims, EngineError, ExecutionId, Fence, GrantKind, Handle, HandleKind, Hint,
+    LeaseChange, State, ValidationKind, codec::handle::BackendTag, limits,
 };
 
 use crate::{
@@ -29,7 +29,7 @@ pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> R
         bytes += execution.payload.size();
         match lease(tx, backend, execution, &worker, request.lease_ms) {
             // Only its payload can be at fault, and that must not block the queue.
-            Err(Halt::Refused(error)) => {
+            Err(Halt::Refused(error @ EngineError::Validation { kind: ValidationKind::Corruption, .. })) => {
                 again = true;
                 let execution = tx.execution(id)?;
                 transition::end(tx, execution, State::Failed, Some(permanent(error.to_string()))).map(|()| None)

@@ -1,4 +1,4 @@
-//! Events as they are stored: one row for up to a thousand, packed one after another.
+//! Events as they are stored: one row for up to a thousand, packed one after another behind the version's header.
 
 use std::sync::Arc;
 
@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     record::{Exec, pack_into},
     storage::{EventBatch, state_code, state_from_code},
+    version,
 };
 
 const BATCH_BYTES: usize = 256 << 10;
@@ -53,10 +54,10 @@ impl EventWriter {
 
     pub fn push(&mut self, execution: &Exec, attempt: Option<u32>, happened: &Happened) {
         let has_room = |batch: &EventBatch| (batch.count as usize) < limits::PAGE && batch.body.len() < BATCH_BYTES;
-        let mut batch = self.batches.pop_if(|batch| has_room(batch)).unwrap_or(EventBatch {
+        let mut batch = self.batches.pop_if(|batch| has_room(batch)).unwrap_or_else(|| EventBatch {
             at: self.at,
             count: 0,
-            body: Vec::new(),
+            body: version::HEADER.into(),
         });
         let attempt = attempt.unwrap_or_else(|| execution.pointer());
         let (state, flow) = (state_code(execution.state), execution.member.as_ref().map(|member| member.flow));
@@ -77,7 +78,8 @@ impl EventWriter {
 pub fn unpack_events(last: i64, batch: &EventBatch, cursor: impl Fn(i64) -> Cursor) -> Result<Vec<(i64, Event)>> {
     type Stored = (ExecutionId, u32, String, i16, Option<FlowId>, Tags, Happened);
     let damaged = || EngineError::corruption(format!("the events up to position {last} are damaged"));
-    let mut reader = rmp_serde::Deserializer::new(batch.body.as_slice());
+    let body = version::body(&batch.body).map_err(|why| why.error(format_args!("the event at position {last}")))?;
+    let mut reader = rmp_serde::Deserializer::new(body);
     let unpack = |position| {
         let (id, attempt, lane, state, flow, tags, happened) =
             Stored::deserialize(&mut reader).map_err(|_| damaged())?;

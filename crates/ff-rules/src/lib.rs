@@ -32,6 +32,7 @@ mod timers;
 mod transition;
 mod trim;
 mod txn;
+pub mod version;
 pub mod worker;
 
 pub use event::unpack_events;

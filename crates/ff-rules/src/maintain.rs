@@ -83,6 +83,7 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     let executions = tx.each(ranges(EXECUTIONS_PER_CLASS), |tx, range| tx.search(Search::Due(range)));
     let (executions, records) = both(executions, tx.each(ranges(RECORDS_PER_CLASS), due_records))?;
     let (mut executions, mut records) = (executions.concat(), records.concat());
+    let newer: Vec<_> = executions.extract_if(.., |id| tx.is_newer(*id)).collect();
     // Stores break ties between timers in their own ways, and the order decides turns and cascades.
     executions.sort_by_cached_key(|id| (tx.loaded(*id).and_then(|execution| execution.timer()), *id));
     records.sort_unstable();
@@ -105,6 +106,10 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     both(fired, tended)?;
 
     let old_events = earliest.event.is_some_and(|at| at.plus_ms(retention.events_ms) <= as_of);
+    if let Some(id) = newer.first().filter(|_| executions.is_empty() && records.is_empty() && !old_events) {
+        // Its timer stays due. The refusal makes the caller pause, where an answer would make it spin.
+        tx.stored(*id)?;
+    }
     tx.trim_events = old_events.then(|| as_of.minus_ms(retention.events_ms));
     let oldest_timer = earliest.timers.iter().filter(|timer| timer.class() == TimerClass::Due).min();
     Ok(Maintained::new()

@@ -13,6 +13,8 @@ use crate::{
 
 /// Executions that one claim fails for a spent budget.
 const OVER_BUDGET_PER_CLAIM: u32 = 256;
+/// Executions of a later release that one claim looks past. What is queued behind more waits for a newer worker.
+const NEWER_PER_CLAIM: u32 = 256;
 
 #[derive(Default)]
 pub(crate) struct Selection {
@@ -40,7 +42,8 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
     }
     let ready = |queues, limit| Search::Ready { lane: request.lane.clone(), queues, limit };
     let mut by_quota: BTreeMap<Option<&str>, Vec<i64>> = BTreeMap::new();
-    tx.each(routes, |tx, sample| {
+    let behind_newer = samples_behind_newer(tx, &request.lane)?;
+    tx.each(routes.iter().chain(behind_newer), |tx, sample| {
         if sample.unreadable {
             selection.unreadable.push(sample.id);
         } else if !sample.parked && request.accepts(&sample.spec.kind, &sample.spec.capabilities) {
@@ -59,19 +62,35 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
     })?;
     let lines = tx.each(by_quota, |tx, (policy, routes)| match policy {
         Some(policy) => {
-            let (line, cut_short) = admission::take_turns(tx, &request.lane, policy, &routes, request.max)?;
-            selection.cut_short |= cut_short;
+            let (mut line, cut_short) = admission::take_turns(tx, &request.lane, policy, &routes, request.max)?;
+            line.retain(|id| !tx.is_newer(*id));
+            selection.cut_short |= cut_short && !line.is_empty();
             Ok(line)
         }
         None => {
-            let queues = routes.into_iter().map(|route| Queue { route, tenant: 0 }).collect();
-            Ok(tx.search(ready(queues, request.max))?.to_vec())
+            let queues: Vec<_> = routes.into_iter().map(|route| Queue { route, tenant: 0 }).collect();
+            let mut found = tx.search(ready(queues.clone(), request.max))?;
+            if found.iter().any(|id| tx.is_newer(*id)) {
+                found = tx.search(ready(queues, request.max + NEWER_PER_CLAIM))?;
+            }
+            Ok(found.iter().copied().filter(|id| !tx.is_newer(*id)).take(request.max as usize).collect())
         }
     })?;
+    selection.over_budget.retain(|id| !tx.is_newer(*id));
     let offered: usize = lines.iter().map(Vec::len).sum();
     selection.chosen = merge(tx, lines, request.max as usize);
     selection.left_over = offered > selection.chosen.len();
     Ok(selection)
+}
+
+/// For each route whose sample a later release wrote, the first execution behind it that this release can read.
+fn samples_behind_newer<'v>(tx: &mut Txn<'v>, lane: &str) -> Ruling<Vec<&'v Exec>> {
+    let view = tx.view;
+    let samples = tx.each(view.newer_routes.iter().filter(|(own, _)| own == lane), |tx, (_, queue)| {
+        let found = tx.search(Search::Ready { lane: lane.into(), queues: vec![*queue], limit: NEWER_PER_CLAIM })?;
+        Ok(found.iter().find(|id| !tx.is_newer(**id)).and_then(|id| tx.loaded(*id)))
+    })?;
+    Ok(samples.into_iter().flatten().collect())
 }
 
 /// Takes the best head of any line, again and again. Each line keeps its own order.

@@ -1,4 +1,5 @@
 //! The stored shapes. All are MessagePack arrays unless noted, so a new field goes last and needs a default.
+//! Each is stored after the header of [`version`](crate::version).
 
 #![allow(missing_docs, reason = "public only for moving between stores; fields are explained where they need it")]
 
@@ -10,7 +11,7 @@ mod side;
 
 pub use execution::*;
 pub use flow::*;
-pub(crate) use packing::{Packer, with_spec};
+pub(crate) use packing::{Packer, unreadable, with_spec};
 pub use side::*;
 
 use sha2::{Digest, Sha256};

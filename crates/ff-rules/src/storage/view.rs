@@ -2,10 +2,13 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use ff_core::{ExecutionId, FlowId, State, Timestamp};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{RecordKey, Scan, Search, Timer, TimerRange};
-use crate::record::{Exec, Packer};
+use super::{Queue, RecordKey, Scan, Search, Timer, TimerRange};
+use crate::{
+    record::{Exec, Packer, unreadable},
+    version::Unreadable,
+};
 
 /// A stored execution.
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +17,7 @@ pub struct ExecutionRow<'a> {
     pub id: ExecutionId,
     /// Its packed bytes.
     pub record: &'a [u8],
-    /// From its placement, as are the fields below. They matter only if the bytes are damaged.
+    /// From its placement, as are the fields below. They matter only if the bytes cannot be read.
     pub lane: &'a str,
     /// Its kind.
     pub kind: &'a str,
@@ -24,6 +27,8 @@ pub struct ExecutionRow<'a> {
     pub created_at: Timestamp,
     /// Its flow.
     pub flow: Option<FlowId>,
+    /// Its queue, while it is in one.
+    pub queue: Option<Queue>,
 }
 
 /// A stored record.
@@ -60,6 +65,10 @@ pub struct LaneRow {
 pub struct View {
     pub(crate) executions: FxHashMap<ExecutionId, Option<Box<Exec>>>,
     pub(crate) damaged: FxHashMap<ExecutionId, Bytes>,
+    /// Executions that a later release wrote.
+    pub(crate) newer: FxHashSet<ExecutionId>,
+    /// The queues of the routes whose sample is such an execution, with their lanes.
+    pub(crate) newer_routes: Vec<(String, Queue)>,
     pub(crate) records: FxHashMap<RecordKey, Option<RecordRow>>,
     pub(crate) peeks: FxHashMap<RecordKey, Option<RecordRow>>,
     pub(crate) scans: BTreeMap<Scan, Vec<(Vec<u8>, Bytes)>>,
@@ -74,11 +83,14 @@ pub struct View {
 impl View {
     /// Answers a wanted execution that exists.
     pub fn put_execution(&mut self, row: ExecutionRow<'_>) {
-        let execution = Box::new(self.packer.unpack(&row));
-        if execution.unreadable {
-            self.damaged.insert(row.id, Bytes::copy_from_slice(row.record));
-        }
-        self.executions.insert(row.id, Some(execution));
+        let execution = self.packer.unpack(&row).unwrap_or_else(|why| {
+            match why {
+                Unreadable::Newer => drop(self.newer.insert(row.id)),
+                Unreadable::Damaged => drop(self.damaged.insert(row.id, Bytes::copy_from_slice(row.record))),
+            }
+            unreadable(&row)
+        });
+        self.executions.insert(row.id, Some(Box::new(execution)));
     }
 
     /// Answers each of these wanted executions that has no answer yet: it does not exist.
@@ -105,7 +117,11 @@ impl View {
 
     /// Answers [`Search::Routes`], one row at a time, after [`put_search`](Self::put_search) or before it.
     pub fn put_route(&mut self, row: ExecutionRow<'_>) {
-        self.routes.entry(row.lane.to_owned()).or_default().push(self.packer.unpack(&row));
+        let lane = row.lane.to_owned();
+        match self.packer.unpack(&row) {
+            Err(Unreadable::Newer) => self.newer_routes.extend(row.queue.map(|queue| (lane, queue))),
+            sample => self.routes.entry(lane).or_default().push(sample.unwrap_or_else(|_| unreadable(&row))),
+        }
     }
 
     /// Answers a search with the ids found, in order. Each also needs [`put_execution`](Self::put_execution).

@@ -3,7 +3,7 @@
 use ff_core::{EngineError, ExecutionId};
 
 use super::{Halt, Ruling, Saved, Txn};
-use crate::{record::Exec, storage::Search};
+use crate::{record::Exec, storage::Search, version::Unreadable};
 
 impl<'v> Txn<'v> {
     /// Asks for many executions before doing any work on them.
@@ -18,8 +18,16 @@ impl<'v> Txn<'v> {
         Err(Halt::Missing)
     }
 
-    /// The execution as it is stored, even if it is unreadable or half trimmed.
+    /// Whether a later release wrote this loaded execution. A rule that does not pass over it is refused.
+    pub(crate) fn is_newer(&self, id: ExecutionId) -> bool {
+        self.view.newer.contains(&id)
+    }
+
+    /// The execution as it is stored, even if it is damaged or half trimmed.
     pub(crate) fn stored(&mut self, id: ExecutionId) -> Ruling<Option<Exec>> {
+        if self.is_newer(id) {
+            return Err(Unreadable::Newer.error(format_args!("the record of execution {id}")).into());
+        }
         if let Some(saved) = self.saved_at.get(&id).map(|index| &self.saved[*index]) {
             return Ok((!saved.removed).then(|| saved.execution.clone()));
         }

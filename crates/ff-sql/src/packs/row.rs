@@ -2,11 +2,14 @@
 
 use bytes::{BufMut, Bytes};
 use ff_core::{ExecutionId, FlowId, State, Timestamp};
-use ff_rules::storage::{ExecutionRow, Placement, Queue, Queued, Timer};
+use ff_rules::{
+    storage::{ExecutionRow, Placement, Queue, Queued, Timer},
+    version,
+};
 
 const ID_BYTES: usize = 16;
 /// The first byte of the column `records`. Members of a pack differ in little but their payloads, so several are
-/// compressed together.
+/// compressed together. A later release that lays the column out otherwise starts it with its version's header.
 const PLAIN: u8 = 0;
 const LZ4: u8 = 1;
 /// LZ4 expands its input by less than this.
@@ -87,8 +90,9 @@ impl<K> Pack<K> {
     }
 
     pub fn row(&self, member: usize) -> ExecutionRow<'_> {
-        let (Member { id, record, .. }, Standing { state, flow, .. }) = (&self.members[member], self.standing);
-        ExecutionRow { id: *id, record, lane: &self.lane, kind: &self.kind, state, created_at: self.created_at, flow }
+        let (Member { id, record, .. }, Standing { state, flow, queued, .. }) = (&self.members[member], self.standing);
+        let (Origin { created_at, lane, kind }, queue) = (self.origin(), queued.map(|(queue, _)| queue));
+        ExecutionRow { id: *id, record, lane, kind, state, created_at, flow, queue }
     }
 }
 
@@ -104,6 +108,11 @@ fn with_slots(slots: i32, ids: &[u8]) -> impl Iterator<Item = (ExecutionId, i32)
 /// Reads the columns `slots`, `ids` and `records`. Where a length is damaged, that member gets all the remaining
 /// bytes and the later ones none, so the rules find each of them damaged and nothing is thrown away.
 pub fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
+    if version::body(records).is_err() {
+        // Each member gets the header, so the rules leave all of them alone and the pack is never written.
+        let header = Bytes::copy_from_slice(&records[..version::HEADER.len()]);
+        return with_slots(slots, ids).map(|(id, slot)| Member { id, slot, record: header.clone() }).collect();
+    }
     let mut rest = expand(records).unwrap_or_else(|| Bytes::copy_from_slice(records));
     let member = |(id, slot)| {
         let length = rest.first_chunk().map(|length| u32::from_be_bytes(*length) as usize);
