@@ -3,9 +3,9 @@ std = 'lua51'
 max_line_length = 120
 read_globals = { 'LIBRARY', 'cjson', 'cmsgpack', 'redis', 'struct' }
 globals = {
-  'alarms', 'amounts', 'audits', 'backlog', 'budgets', 'call', 'conditions', 'damage', 'documents', 'edges',
-  'enrolment', 'events', 'executions', 'flows', 'grants', 'hints', 'leases', 'ledger', 'letters', 'limits', 'listing',
-  'loads', 'loans', 'mail', 'members', 'merge', 'plain', 'queues', 'quotas', 'record', 'reservations', 'schedules',
-  'selection', 'side', 'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers', 'transition',
-  'trim', 'turns', 'upkeep', 'views', 'waits', 'workers',
+  'alarms', 'amounts', 'audits', 'backlog', 'budgets', 'call', 'conditions', 'damage', 'deployment', 'documents',
+  'edges', 'enrolment', 'events', 'executions', 'flows', 'grants', 'hints', 'leases', 'ledger', 'letters', 'limits',
+  'listing', 'loads', 'loans', 'mail', 'members', 'merge', 'plain', 'queues', 'quotas', 'record', 'reservations',
+  'schedules', 'selection', 'side', 'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers',
+  'transition', 'trim', 'turns', 'upkeep', 'views', 'waits', 'workers',
 }

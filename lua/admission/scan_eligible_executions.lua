@@ -6,7 +6,7 @@
 
 call.register('scan_eligible_executions', call.READS, function(request)
   local eligible = {}
-  for _, id in ipairs(selection.need((selection.choose(request)))) do
+  for _, id in ipairs((selection.choose(request))) do
     local x = executions.stored(id)
     if x and executions.is_ready(x) and not grants.is_doomed(x) then
       eligible[#eligible + 1] = id

@@ -6,8 +6,6 @@ function damage.begin()
 end
 
 function damage.report(what)
-  -- What a later release wrote only looks damaged.
-  record.check_layout()
   damage.reports[#damage.reports + 1] = what
 end
 

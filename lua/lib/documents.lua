@@ -18,8 +18,10 @@ end
 local function decode(key, field, packed)
   if not packed then
     return false
+  elseif record.is_newer(packed) then
+    call.refuse(record.too_new('a record in ' .. string.gsub(key, '%c', ' ')))
   end
-  local ok, document, rest = pcall(cmsgpack.unpack, packed)
+  local ok, document, rest = pcall(cmsgpack.unpack, record.body(packed))
   if ok and type(document) == 'table' and rest == nil then
     return document
   end

@@ -1,8 +1,9 @@
 -- The event log: a stream with one entry for up to a thousand events. Events are numbered without gaps, and an
 -- entry's id is its time and the number of its last event.
 --
--- An entry is the time, then for each event its kind, execution, state, attempt and epoch. Where the lane, worker,
--- flow, tags or details differ from the event before, the kind has its top bit set and they follow as MessagePack.
+-- An entry is the version's header and the time, then for each event its kind, execution, state, attempt and epoch.
+-- Where the lane, worker, flow, tags or details differ from the event before, the kind has its top bit set and they
+-- follow as MessagePack.
 
 local KINDS = {
   changed = 1, completion = 2, removed = 3, tag_set = 4, tag_cleared = 5,
@@ -57,7 +58,7 @@ end
 local function append(entry, count)
   local ms, number = events.head()
   ms, number = math.max(ms, call.now), number + count
-  store.later('XADD', 'events', events.entry_id(ms, number), 'e', entry)
+  store.later('XADD', 'events', events.entry_id(ms, number), 'e', record.HEADER .. entry)
   head = { ms, number }
 end
 

@@ -60,7 +60,7 @@ local function standing_of(x)
 end
 
 local function adopt(id, packed)
-  local x = packed and (record.unpack(id, packed) or { id = id, packed = packed, unreadable = true })
+  local x = packed and (record.unpack(id, packed) or { id = id, packed = packed, newer = record.is_newer(packed) })
   -- The members of a flow that is still arriving are in no index.
   if x and x.state and not (x.rare and x.unborn) then
     x.was_state, x.was_priority = x.state, x.priority
@@ -94,8 +94,13 @@ function executions.replace(id, packed)
   fetched[id] = packed
 end
 
--- The execution as it is stored, even if it is unreadable, or false.
-function executions.stored(id)
+-- Whether a later release wrote one that `need` has read. A call that does not pass over it is refused.
+function executions.is_newer(id)
+  local packed = fetched[id]
+  return packed and record.is_newer(packed)
+end
+
+local function load(id)
   local x = loaded[id]
   if x == nil then
     local packed = fetched[id]
@@ -104,10 +109,22 @@ function executions.stored(id)
   return x
 end
 
+local function too_new(id)
+  return record.too_new('the record of execution ' .. text.id(id))
+end
+
+-- The execution as it is stored, even if it is damaged, or false.
+function executions.stored(id)
+  local x = load(id)
+  return x and not x.state and x.newer and call.refuse(too_new(id)) or x
+end
+
 -- The execution as callers see it, or nothing and the error that says why.
 function executions.try(id)
-  local x = executions.stored(id)
-  if x and not x.state then
+  local x = load(id)
+  if x and not x.state and x.newer then
+    return false, too_new(id)
+  elseif x and not x.state then
     return false, 'corruption', 'the record of execution ' .. text.id(id) .. ' is damaged'
   elseif not x or x.rare and x.unborn and not flows.find(x.member.flow) then
     return false, 'not_found', 'execution ' .. text.id(id) .. ' was not found'
@@ -117,7 +134,7 @@ end
 
 function executions.find(id)
   local x, code, message = executions.try(id)
-  if code == 'corruption' then
+  if code and code ~= 'not_found' then
     call.refuse(code, message)
   end
   return x

@@ -4,9 +4,12 @@
 -- In Lua it is one flat table. The common fields are never nil, so assigning any other passes through the metatable,
 -- which notes it in the table `rare`. That is false while there is none.
 
--- Of the whole layout of keys and records, not of this string alone.
+-- The header of ff-rules/src/version.rs: a mark, the version and its complement. Documents and events start with it.
+local MARK, HEADER_VERSION = 193, 2
+record.HEADER = '\193\2\253'
+
+-- An execution's first byte. A later release that this one must not read puts its header there instead.
 local VERSION = 1
-record.VERSION = VERSION
 local LAYOUT = '>BBhI6I6I4I4I7I7I6I6BI6I6I4BI4Hc0Hc0Hc0Hc0'
 
 -- Payloads and results up to this size ride in the record.
@@ -39,13 +42,20 @@ local RARE = {
   end,
 }
 
--- Refuses a partition that a later release has taken over.
-function record.check_layout()
-  local found = store.get('meta', 'layout')
-  if found and found ~= tostring(VERSION) then
-    local problem = 'this namespace has layout %s, and this release of FlowFabric reads layout %d; upgrade it'
-    call.refuse('configuration', string.format(problem, string.match(found, '^%d+$') or 'unknown', VERSION))
-  end
+-- Whether a later release wrote these stored bytes, be they an execution or a document.
+function record.is_newer(packed)
+  local mark, version, complement = string.byte(packed, 1, 3)
+  return mark == MARK and complement ~= nil and version + complement == 255 and version > HEADER_VERSION
+end
+
+-- A stored document without its header, if it has one. It must not be newer.
+function record.body(packed)
+  return string.sub(packed, 1, 3) == record.HEADER and string.sub(packed, 4) or packed
+end
+
+-- The error code and message for a record that a later release wrote.
+function record.too_new(what)
+  return 'configuration', what .. ' was written by a later release of FlowFabric; upgrade this program'
 end
 
 -- A blocked execution that has never run.

@@ -4,6 +4,8 @@
 local OVER_BUDGET_PER_CLAIM = 256
 -- Executions that one claim unpacks. It stops there, since each costs several plain ones.
 local UNPACKED_PER_CLAIM = 512
+-- Executions of a later release that one claim looks past. What is queued behind more waits for a newer worker.
+local NEWER_PER_CLAIM = 256
 
 -- The first `limit` places of these sources together, and the queue of each. A source is one queue, or what a quota
 -- offers: `places`, and their `ranks` and `queues`.
@@ -34,14 +36,55 @@ function selection.source(queue)
   return { key = queue.key, from = 0, queue = queue }
 end
 
--- For a request {lane, kinds, capabilities, max}: the places that its quotas and budgets admit, best first, with
--- their queues; whether a quota may admit more than it offered; then places and queues of the work whose budget is
--- spent and fails it.
+-- Loads the executions at these places and returns their ids.
+function selection.need(places)
+  local ids = {}
+  for index = 1, #places do
+    ids[index] = queues.id_of(places[index])
+  end
+  executions.need(ids)
+  return ids
+end
+
+local function has_newer(ids)
+  local is_newer = executions.is_newer
+  for index = 1, #ids do
+    if is_newer(ids[index]) then
+      return true
+    end
+  end
+  return false
+end
+
+-- Like `first_of`, but it passes over what a later release wrote. It loads the executions, and adds their ids.
+local function first_readable(sources, limit)
+  local places, homes = selection.first_of(sources, limit)
+  local ids = selection.need(places)
+  if not has_newer(ids) then
+    return places, homes, ids
+  end
+  for index, source in ipairs(sources) do
+    sources[index] = source.places and source or selection.source(source.queue)
+  end
+  local all_places, all_homes = selection.first_of(sources, limit + NEWER_PER_CLAIM)
+  places, homes, ids = {}, {}, {}
+  for index, id in ipairs(selection.need(all_places)) do
+    local at = #ids + 1
+    if at <= limit and not executions.is_newer(id) then
+      places[at], homes[at], ids[at] = all_places[index], all_homes[index], id
+    end
+  end
+  return places, homes, ids
+end
+
+-- For a request {lane, kinds, capabilities, max}: the ids that its quotas and budgets admit, best first and loaded,
+-- with their places and queues; whether a quota may admit more than it offered; then places, queues and ids of the
+-- work whose budget is spent and fails it.
 function selection.choose(request)
   local lane, sources, doomed, by_quota = request.lane, {}, {}, {}
   local routes = store.call('HKEYS', 'routes:' .. lane)
   if #routes == 0 or request.max == 0 or queues.is_paused(lane) then
-    return {}, {}, false, {}, {}
+    return {}, {}, {}, false, {}, {}, {}
   end
   local worker = workers.abilities(request)
   for _, route in ipairs(routes) do
@@ -64,22 +107,12 @@ function selection.choose(request)
     local source = turns.take(lane, quota, its_routes, request.max)
     sources[#sources + 1], cut_short = source, source and source.cut_short or cut_short
   end
-  local places, homes = selection.first_of(sources, request.max)
-  return places, homes, cut_short, selection.first_of(doomed, OVER_BUDGET_PER_CLAIM)
+  local places, homes, ids = first_readable(sources, request.max)
+  return ids, places, homes, cut_short and #ids > 0, first_readable(doomed, OVER_BUDGET_PER_CLAIM)
 end
 
--- Loads the executions at these places and returns their ids.
-function selection.need(places)
-  local ids = {}
-  for index = 1, #places do
-    ids[index] = queues.id_of(places[index])
-  end
-  executions.need(ids)
-  return ids
-end
-
-local function fail_over_budget(places, homes)
-  for index, id in ipairs(selection.need(places)) do
+local function fail_over_budget(places, homes, ids)
+  for index, id in ipairs(ids) do
     local x = queues.occupant(homes[index], places[index], id)
     if x and executions.is_ready(x) then
       transition.finish(x, 'failed', transition.permanent('its budget ' .. text.quoted(x.spec.budget) .. ' is spent'))
@@ -102,9 +135,9 @@ end
 -- What may be leased or granted now: ids, the specs of those that are plain, and places. Then whether asking again
 -- may find more.
 function selection.admit(request)
-  local places, homes, cut_short, doomed, doomed_homes = selection.choose(request)
-  fail_over_budget(doomed, doomed_homes)
-  local ids, found, plain_specs = selection.need(places), #places, {}
+  local ids, places, homes, cut_short, doomed, doomed_homes, doomed_ids = selection.choose(request)
+  fail_over_budget(doomed, doomed_homes, doomed_ids)
+  local found, plain_specs = #places, {}
   local count, unpacked, again, spec_of_fresh = 0, 0, cut_short or #doomed > 0, plain.spec_of_fresh
   for index = 1, found do
     local id, place, queue = ids[index], places[index], homes[index]

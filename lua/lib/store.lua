@@ -7,6 +7,7 @@
 local MOST_ARGUMENTS = 4000
 
 local commands, latest, fields
+local full_name = deployment.key
 
 function store.begin()
   commands, latest, fields = {}, {}, {}
@@ -14,11 +15,11 @@ end
 
 -- Runs a command now.
 function store.call(command, key, ...)
-  return redis.call(command, call.prefix .. key, ...)
+  return redis.call(command, full_name(key), ...)
 end
 
 local function start(command, key, ...)
-  local started = { command, call.prefix .. key, ... }
+  local started = { command, full_name(key), ... }
   commands[#commands + 1], latest[key] = started, started
   return started
 end
@@ -45,7 +46,7 @@ store.extend = extend
 
 -- Runs a variadic command, whose arguments come in ones or twos, with the other writes.
 function store.bulk(command, key, arguments)
-  commands[#commands + 1], latest[key] = { command, call.prefix .. key, arguments = arguments }, nil
+  commands[#commands + 1], latest[key] = { command, full_name(key), arguments = arguments }, nil
 end
 
 function store.index(key, member, score)

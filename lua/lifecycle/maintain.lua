@@ -7,12 +7,19 @@
 local AT_ONCE = 500
 local SCHEDULES_AT_ONCE = 16
 
+-- An execution of a later release that this pass has passed over.
+local newer
+
 local function each_execution(set, time, act)
   local ids = timers.due(set, time, AT_ONCE)
+  local handled = #ids
   executions.need(ids)
   for _, id in ipairs(ids) do
-    local x = executions.stored(id)
-    if not x then
+    local is_newer = executions.is_newer(id)
+    local x = not is_newer and executions.stored(id)
+    if is_newer then
+      newer, handled = id, handled - 1
+    elseif not x then
       store.unindex(set, id)
     elseif not x.state then
       executions.bystander(id)
@@ -20,7 +27,7 @@ local function each_execution(set, time, act)
       act(x)
     end
   end
-  return #ids
+  return handled
 end
 
 local function trim_if_unchanged(x)
@@ -50,7 +57,7 @@ local function next_pass(kept, events_ms)
 end
 
 call.register('maintain', call.WRITES, function()
-  damage.forgiving = true
+  damage.forgiving, newer = true, nil
   mail.remind_all()
   local completed_ms, other_ms, events_ms = timers.retention()
   local kept = {
@@ -74,6 +81,10 @@ call.register('maintain', call.WRITES, function()
   local due_schedules = timers.due('schedules:due', call.now, SCHEDULES_AT_ONCE)
   for index, name in ipairs(due_schedules) do
     due_schedules[index] = { name, store.get('schedules', name) }
+  end
+  if newer and handled + #due_schedules == 0 then
+    -- Its timer stays due. The refusal makes the caller pause, where an answer would make it spin.
+    executions.stored(newer)
   end
   return function()
     return { handled + #due_schedules, lag, next_pass(kept, events_ms), damage.reports, due_schedules }

@@ -1,14 +1,12 @@
-//! The backend, and how it joins a deployment.
+//! The backend, and which partition holds what.
 
 use std::{fmt, ops::Range, sync::Arc};
 
 use bytes::Bytes;
-use ff_core::{
-    EngineError, Fence, Handle, Keyring, Result, SigningKey, TestClock, codec::handle::BackendTag, slot_for_key,
-};
+use ff_core::{Fence, Handle, Result, TestClock, codec::handle::BackendTag, slot_for_key};
 use futures_util::future::try_join_all;
 
-use crate::{link::Link, partition::Partition, settings::Settings, stored::Versioned, wakeups::Wakeups};
+use crate::{link::Link, partition::Partition, settings::Settings, wakeups::Wakeups};
 
 const CLUSTER_PARTITIONS: u16 = 16;
 
@@ -17,65 +15,27 @@ const CLUSTER_PARTITIONS: u16 = 16;
 pub struct ValkeyBackend {
     pub(crate) link: Arc<Link>,
     pub(crate) wakeups: Arc<Wakeups>,
+    pub(crate) namespace: Arc<str>,
+    /// Of the deployment that it joined.
+    pub(crate) deployment_id: Bytes,
     pub(crate) partitions: Arc<[Partition]>,
     pub(crate) test_clock: Option<TestClock>,
 }
 
-/// Connects to the deployment at a `valkey://` or `redis://` URL, or one of their TLS forms, and prepares it if it is new.
+/// Connects to the deployment at a `valkey://` or `redis://` URL, or one of their TLS forms, and prepares it if it is new
+/// or from an earlier release.
 pub async fn connect(url: &str) -> Result<ValkeyBackend> {
     let settings = Settings::parse(url)?;
     let wakeups = Arc::new(Wakeups::new(settings.test_clock.is_some()));
     let link = Arc::new(Link::open(&settings, Arc::clone(&wakeups)).await?);
     let wanted = settings.partitions.unwrap_or(if link.is_cluster() { CLUSTER_PARTITIONS } else { 1 });
-    let partitions = |count| (0..count).map(|number| Partition::new(&settings.namespace, number)).collect();
-    let test_clock = settings.test_clock.clone();
-    let mut backend = ValkeyBackend { link, wakeups, partitions: partitions(wanted), test_clock };
-
-    let found = backend.install_in(0, &new_keyring(SigningKey::generate()?), false).await?;
-    if found.partitions != wanted {
-        if settings.partitions.is_some() || !(1..=256).contains(&found.partitions) {
-            return Err(EngineError::configuration(format!(
-                "the namespace {} has {} partitions, not {wanted}; leave partitions out of the URL, or copy it to another",
-                settings.namespace, found.partitions
-            )));
-        }
-        backend.partitions = partitions(found.partitions);
-    }
-    if !found.complete {
-        backend.install(SigningKey::generate()?).await?;
-        backend.check_servers().await?;
-    }
-    Ok(backend)
-}
-
-fn new_keyring(key: SigningKey) -> Bytes {
-    Versioned::encode(&Keyring::new(key))
-}
-
-/// What a partition says of its deployment.
-struct Installed {
-    partitions: u16,
-    keyring: Bytes,
-    complete: bool,
-    applied: bool,
+    let partitions = (0..wanted).map(|number| Partition::new(&settings.namespace, number)).collect();
+    let (namespace, test_clock) = (settings.namespace.as_str().into(), settings.test_clock.clone());
+    let backend = ValkeyBackend { link, wakeups, namespace, deployment_id: Bytes::new(), partitions, test_clock };
+    backend.join(settings.partitions).await
 }
 
 impl ValkeyBackend {
-    async fn install_in(&self, partition: u16, keyring: &Bytes, complete: bool) -> Result<Installed> {
-        let (partitions, keyring, complete, applied) =
-            self.write(partition, "install", (self.partition_count(), keyring, complete)).await?;
-        Ok(Installed { partitions, keyring, complete, applied })
-    }
-
-    /// Gives each partition what it lacks, with the first partition's signing keys or else `key`. Says whether any did.
-    pub(crate) async fn install(&self, key: SigningKey) -> Result<bool> {
-        let first = self.install_in(0, &new_keyring(key), false).await?;
-        let others = self.all().skip(1).map(|partition| self.install_in(partition, &first.keyring, false));
-        let others = try_join_all(others).await?;
-        let last = self.install_in(0, &first.keyring, true).await?;
-        Ok(first.applied || last.applied || others.iter().any(|other| other.applied))
-    }
-
     /// Refuses servers that may evict work, and warns if one persists nothing.
     pub(crate) async fn check_servers(&self) -> Result<()> {
         let asked = if self.link.is_cluster() { &self.partitions[..] } else { &self.partitions[..1] };

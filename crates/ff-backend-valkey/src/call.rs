@@ -93,7 +93,8 @@ impl ValkeyBackend {
 
     async fn send(&self, partition: u16, call: &Call) -> Result<(Timestamp, Vec<u16>, Reply)> {
         let clock = self.test_clock.as_ref().map(TestClock::setting).unwrap_or_default();
-        let settings = (self.wakeups.origin(), partition, self.partition_count(), clock.frozen_at, clock.offset_ms);
+        let (origin, partitions) = (self.wakeups.origin(), self.partition_count());
+        let settings = (origin, partition, partitions, clock.frozen_at, clock.offset_ms, &self.deployment_id);
         let target = &self.partitions[usize::from(partition)];
         let mut arguments = vec![library::name_of(call.function), Bytes::from_static(b"2")];
         arguments.extend_from_slice(&target.keys);

@@ -5,6 +5,7 @@
 
 mod backend;
 mod call;
+mod deployment;
 mod facets;
 mod library;
 mod link;

@@ -59,7 +59,13 @@ pub async fn migrate(url: &str) -> Result<Prepared> {
         // Opening it would refuse the very schema that is to be brought up to date.
         #[cfg(feature = "postgres")]
         "postgres" => ff_backend_postgres::migrate(url).await,
-        _ => open(url).await?.prepare().await,
+        "http" => open(url).await?.prepare().await,
+        feature => {
+            // Preparing comes first, since a Valkey partition that was lost refuses even reads.
+            let backend = connect(feature, url).boxed().await?;
+            let prepared = backend.prepare().await?;
+            refuse_partial_import(&*backend).await.map(|()| prepared)
+        }
     }
 }
 

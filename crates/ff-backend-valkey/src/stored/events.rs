@@ -22,6 +22,7 @@ struct Context {
 
 /// The events of an entry whose last is number `last`, each with its number. Their cursors are left empty.
 pub(crate) fn unpack_events(last: u64, entry: &[u8]) -> Result<impl Iterator<Item = (u64, Event)>> {
+    let entry = ff_rules::version::body(entry).map_err(|why| why.error(format_args!("the event number {last}")))?;
     let events = unpack(Reader(entry)).filter(|events| events.len() as u64 <= last);
     let events =
         events.ok_or_else(|| EngineError::corruption(format!("the events up to number {last} are damaged")))?;

@@ -1,7 +1,9 @@
-//! Values that only Rust can change: eight random bytes that change with every write, then MessagePack.
+//! Values that only Rust can change: eight random bytes that change with every write, then the header of the
+//! record's format and MessagePack.
 
 use bytes::Bytes;
-use ff_core::{EngineError, Result, random_nonce};
+use ff_core::{Result, random_nonce};
+use ff_rules::version::{HEADER, decode};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::wire::{FromReply, Reply};
@@ -16,7 +18,7 @@ pub(crate) struct Versioned<T> {
 impl<T: Serialize + DeserializeOwned> Versioned<T> {
     /// The bytes of a new version.
     pub fn encode(value: &T) -> Bytes {
-        let mut bytes = random_nonce().to_be_bytes().to_vec();
+        let mut bytes = [&random_nonce().to_be_bytes()[..], &HEADER].concat();
         rmp_serde::encode::write_named(&mut bytes, value).expect("stored shapes always fit MessagePack");
         bytes.into()
     }
@@ -27,11 +29,8 @@ impl<T: Serialize + DeserializeOwned> Versioned<T> {
 
     pub fn decode(bytes: &Bytes) -> Result<Self> {
         let version = Self::version_of(bytes);
-        let value = rmp_serde::from_slice(&bytes[version.len()..]);
-        Ok(Self {
-            version,
-            value: value.map_err(|_| EngineError::corruption("a stored schedule or keyring is damaged"))?,
-        })
+        let value = decode(&bytes[version.len()..]).map_err(|why| why.error("a stored schedule or keyring"))?;
+        Ok(Self { version, value })
     }
 }
 

@@ -131,8 +131,7 @@ impl<T: Serialize> Document<T> {
 
 impl<T: DeserializeOwned> FromReply for Document<T> {
     fn from_reply(reply: Reply) -> Result<Self> {
-        let decoded = rmp_serde::from_slice(&reply.read::<Bytes>()?);
-        decoded.map(Self).map_err(|_| EngineError::corruption("a stored record is damaged"))
+        ff_rules::version::decode(&reply.read::<Bytes>()?).map(Self).map_err(|why| why.error("a stored record"))
     }
 }
 

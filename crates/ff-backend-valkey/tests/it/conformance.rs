@@ -43,8 +43,16 @@ impl Deployment {
         Self { url, server: server.to_owned(), namespace }
     }
 
-    /// Its keys whose names, without the prefix, match `pattern`.
+    /// Its keys that hold data and whose names, without the prefix and any `v2:`, match `pattern`.
     pub fn keys(&self, pattern: &str) -> Vec<Key> {
+        let mut keys = self.all_keys(&format!("v2:{pattern}"));
+        let holds_data = |key: &Key| !key.name.contains("}:v2:") && key.query("TYPE", &[]) != [b"string"];
+        keys.extend(self.all_keys(pattern).into_iter().filter(holds_data));
+        keys
+    }
+
+    /// Its keys whose names, without the prefix, match `pattern`. The strings among them keep 0.1.0 out.
+    pub fn all_keys(&self, pattern: &str) -> Vec<Key> {
         let on_node = |node: String| {
             let names = valkey_query(&node, &["KEYS", &format!("{}:{{*}}:{pattern}", self.namespace)]).unwrap();
             names.into_iter().map(move |name| Key { node: node.clone(), name: String::from_utf8(name).unwrap() })
@@ -66,12 +74,12 @@ impl Harness for Deployment {
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {
-        let keys = self.keys("*").into_iter().filter(|key| !key.name.ends_with("}:meta"));
+        let keys = self.keys("*").into_iter().filter(|key| !key.name.ends_with("}:v2:meta"));
         keys.map(|key| (key.name.clone(), key.size().max(1))).collect()
     }
 
     async fn clean_up(&self) {
-        for key in self.keys("*") {
+        for key in self.all_keys("*") {
             key.query("UNLINK", &[]);
         }
     }

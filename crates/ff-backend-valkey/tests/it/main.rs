@@ -5,6 +5,7 @@ mod cluster;
 mod conformance;
 mod connecting;
 mod demotion;
+mod deployments;
 mod durability;
 mod full_only;
 mod layout;

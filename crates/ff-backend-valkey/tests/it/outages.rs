@@ -44,12 +44,15 @@ async fn work_leases_feeds_and_wake_ups_outlast_a_crash_of_the_server() {
 
 #[tokio::test]
 #[ignore = "needs Valkey"]
-async fn a_server_that_comes_back_empty_takes_work_again() {
+async fn a_server_that_comes_back_empty_takes_work_again_once_it_is_prepared() {
     let mut server = Server::valkey(Options::new().setting("appendonly", "no")).unwrap();
     let backend = open(&server.url()).await;
     let forgotten = backend.create_execution(job()).await.unwrap().id;
     server.restart().unwrap();
-    assert_eq!(persist(async || backend.read_execution_state(forgotten).await).await, None);
+    eventually("it is refused", async || backend.ping().await.is_err_and(|error| !error.is_retryable())).await;
+    assert_says(&backend.create_execution(job()).await.unwrap_err(), "configuration", "has lost partition 0");
+    assert_eq!(backend.prepare().await.unwrap(), Prepared::Applied);
+    assert_eq!(backend.read_execution_state(forgotten).await.unwrap(), None);
     run_one(&backend).await;
 }
 
