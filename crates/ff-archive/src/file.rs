@@ -16,7 +16,8 @@ use tokio::{
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 4] = b"FFAR";
-const VERSION: u8 = 1;
+/// It rises whenever an item gains a field, which an earlier release would take for damage. Every earlier one is read.
+const VERSION: u8 = 2;
 /// The largest item is the resolution of a wait, which holds its signals.
 const ITEM_BYTES: usize = 256 << 20;
 const BUFFER_BYTES: usize = 1 << 20;
@@ -103,9 +104,9 @@ impl Reader {
             return Err(reader.unreadable("this is not a FlowFabric archive"));
         }
         match reader.take(MAGIC.len() + 1).await?[MAGIC.len()] {
-            VERSION => Ok(reader),
+            1..=VERSION => Ok(reader),
             other => Err(reader.unreadable(format!(
-                "the archive has version {other} and this release reads {VERSION}; upgrade to import it"
+                "the archive has version {other} and this release reads up to {VERSION}; upgrade to import it"
             ))),
         }
     }

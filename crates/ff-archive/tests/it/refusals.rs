@@ -42,7 +42,7 @@ async fn a_cut_or_damaged_archive_leaves_the_target_empty() {
 async fn other_files_and_later_versions_are_told_apart() {
     let target = Store::new(Sqlite).await;
     for (bytes, complaint) in
-        [(&b"{}"[..], "not a FlowFabric archive"), (b"FFAR\x02", "version 2"), (b"FFAR\x01", "cut")]
+        [(&b"{}"[..], "not a FlowFabric archive"), (b"FFAR\x03", "version 3"), (b"FFAR\x02", "cut")]
     {
         fs::write(target.file("other"), bytes).unwrap();
         let error = ff_archive::import(target.file("other"), &target.url, drop).await.unwrap_err().to_string();
