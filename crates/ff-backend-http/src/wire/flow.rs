@@ -94,7 +94,7 @@ shape! {
         handle: Handle,
         /// The step under which they are stored.
         step: String,
-        /// The children. Ignored when the step is already stored.
+        /// The children. Ignored when the step is already stored. One that names no lane runs in its parent's.
         children: Vec<NewMember>,
     }
 
@@ -132,7 +132,13 @@ impl From<ff_core::SubmittedFlow> for SubmittedFlow {
 impl TryFrom<Spawn> for ff_core::Spawn {
     type Error = EngineError;
 
-    fn try_from(spawn: Spawn) -> Result<Self> {
+    fn try_from(mut spawn: Spawn) -> Result<Self> {
+        // A handle that does not decode is refused where it is used.
+        if let Ok((parent, _)) = ff_core::codec::handle::decode(spawn.handle.as_bytes()) {
+            for child in &mut spawn.children {
+                child.lane.get_or_insert_with(|| parent.lane.to_owned());
+            }
+        }
         let children: Vec<ff_core::NewMember> = convert_all("children", spawn.children)?;
         Ok(Self::new(spawn.step, children))
     }
