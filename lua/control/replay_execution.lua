@@ -2,25 +2,41 @@
 --
 -- Keys: executions, keys, x:ID*, and its indexes and flow.
 -- Arguments: its id; the first step to forget, if any.
--- Replies: nothing.
+-- Replies: true, or false if it only worked on the backlog of the execution's flow, and has to be called again.
 
-local function check_replayable(x)
+-- Refuses what cannot be replayed. Returns false if its flow's backlog has to be worked off first, since its edges and
+-- children are up to date only then.
+local function prepare(x)
   if not record.FINAL[x.state] then
     executions.refuse('not_finished', x, 'only what has ended is replayed')
   elseif x.set_aside then
     executions.refuse('not_eligible', x, 'its record was damaged; submit it again')
   end
   local flow = x.member and flows.get(x.member.flow)
-  if flow and flow.cancel then
-    flows.refuse(flow, 'its members cannot be replayed')
-  elseif flow and x.state == 'skipped' then
-    executions.refuse('not_eligible', x, 'replay the upstream that failed')
+  if not flow then
+    return true
   end
+  -- A flow that was made for a parent is nothing but its family, so the parent's replay undoes its cancellation.
+  local owns_flow = flow.id == x.id and x.member.children > 0
+  if flow.cancel and not (owns_flow and x.state == 'cancelled') then
+    flows.refuse(flow, 'its members cannot be replayed')
+  elseif x.state == 'skipped' then
+    executions.refuse('not_eligible', x, 'replay the upstream that failed')
+  elseif flows.has_backlog(flow) then
+    flows.touch(flow)
+    return false
+  elseif flow.cancel then
+    flow.state, flow.cancel = 'running', nil
+    flows.save(flow)
+  end
+  return true
 end
 
 call.register('replay_execution', call.WRITES, function(id, from_step)
   local x = executions.get(id)
-  check_replayable(x)
+  if not prepare(x) then
+    return false
+  end
   if x.unique_key then
     local owner = submission.unfinished_owner('unique_key', x.spec.lane, x.unique_key)
     if owner then
@@ -33,5 +49,7 @@ call.register('replay_execution', call.WRITES, function(id, from_step)
     x.generation = x.generation + 1
   end
   waits.forget_spent_waitpoints(x)
-  transition.reopen(x)
+  -- The step that a parent waits in is its last. So a replay from any step spawns those children anew.
+  transition.reopen(x, not from_step)
+  return true
 end)

@@ -52,12 +52,6 @@ local function let_go(x)
   end
 end
 
-local function orphan(child)
-  if not record.FINAL[child.state] then
-    transition.finish(child, 'cancelled', transition.permanent('its parent ended'))
-  end
-end
-
 local walks = {}
 
 function walks.start(flow, chore)
@@ -105,11 +99,27 @@ function walks.children(flow, chore)
       for_each(ids, members.excuse, false)
     end
     if record.FINAL[parent.state] and parent.state ~= 'completed' then
-      for_each(ids, orphan)
+      for_each(ids, orphans.cancel, orphans.PARENT_ENDED)
     end
     return after
   end
 end
+
+-- Reopens the children that were cancelled with a member, or leaves them cancelled for good. Then lets the member go.
+function walks.reopen_orphans(flow, chore)
+  local ids, after = neighbours(flow, chore, 'children')
+  local parent = executions.bystander(chore.subject)
+  if chore.kind == 'disown_orphans' then
+    for_each(ids, orphans.disown)
+  elseif parent and not record.FINAL[parent.state] and not flows.cancels_idle_members(flow) then
+    for_each(ids, orphans.reopen)
+  end
+  if parent and not after then
+    let_go(parent)
+  end
+  return after
+end
+walks.disown_orphans = walks.reopen_orphans
 
 -- Moves chores from a backlog to the wave while the budget lasts, and returns what is left of it.
 local function take(flow, budget, wave)

@@ -2,9 +2,10 @@
 
 -- An execution's part in a flow. It may also have a `parent`, a `quorum`, and these flags:
 --   all_done, cancels_stragglers   how it treats its incoming edges
---   held                           the start of its flow has not reached it
---   fired                          its group was met, and is not looked at again
+--   held                           the start of its flow has not reached it, or its replay all of its children
+--   fired                          its group was met; once it has started, only a replay looks at that again
 --   excused                        the flow can complete without it
+--   orphaned                       of a cancelled child: whether that came with the end of its parent or flow
 function members.new(flow, name)
   return members.with_defaults({ flow = flow, name = name })
 end
@@ -71,6 +72,11 @@ function members.save_moved(x, from)
     x.left_flow, x.member = x.left_flow or member and true, nil
     return
   end
+  if to == 'cancelled' and member.parent then
+    member.orphaned = member.orphaned == true
+  else
+    member.orphaned = nil
+  end
   shift(flow.counts, record.FINAL[from] and from or 'unfinished', true, false)
   shift(flow.counts, record.FINAL[to] and to or 'unfinished', false, true)
   shift(flow, 'blamed', is_blamed(member, from), is_blamed(member, to))
@@ -88,10 +94,24 @@ function members.save_moved(x, from)
   end
 end
 
--- Saves a member whose edges have changed, and queues, skips or reopens it as its group now says.
+-- Whether it is queued, and has had no lease or grant since it was submitted or replayed.
+local function has_yet_to_start(x)
+  return (executions.is_ready(x) or x.state == 'delayed' or x.parked)
+    and not executions.has_open_attempt(x)
+    and (not x.next_attempt or x.next_attempt == 'replay')
+end
+
+-- Saves a member whose edges have changed, and queues, blocks, skips or reopens it as its group now says.
 function members.evaluate(x)
   executions.save(x)
   local member = x.member
+  -- An upstream's replay has taken away a result that this member would read.
+  if member and has_yet_to_start(x) and group_of(member) ~= 'met' then
+    local flow = flows.find(member.flow)
+    if flow and not flows.cancels_idle_members(flow) then
+      member.fired, x.state, x.parked = nil, 'blocked', nil
+    end
+  end
   if not member or member.held or member.fired then
     return
   end
@@ -102,7 +122,7 @@ function members.evaluate(x)
   if not flow or flows.cancels_idle_members(flow) then
     return
   elseif x.state == 'skipped' then
-    return transition.reopen(x)
+    return transition.reopen(x, true)
   elseif group == 'impossible' then
     return transition.finish(x, 'skipped', transition.permanent('its dependencies cannot be met'))
   end
@@ -145,7 +165,7 @@ function members.is_called_off(x)
 end
 
 function members.call_off(x)
-  transition.finish(x, 'cancelled', transition.permanent('its flow was cancelled'))
+  orphans.cancel(x, orphans.FLOW_CANCELLED)
 end
 
 function members.cancel_if_affected(x)

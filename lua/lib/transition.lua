@@ -6,10 +6,11 @@ function transition.permanent(message)
   return { message, 'permanent' }
 end
 
--- Makes it waiting, or delayed if `run_at` is ahead.
+-- Makes it waiting, or delayed if `run_at` is ahead. It keeps its progress only if the same attempt will go on.
 function transition.enqueue(x, run_at)
   if x.rare then
     x.run_at, x.wait, x.parked = nil, nil, nil
+    x.progress = not x.outcome and x.progress or nil
   end
   if run_at and run_at > call.now then
     x.state, x.run_at = 'delayed', run_at
@@ -112,18 +113,19 @@ function transition.expire(x)
   transition.finish(x, 'expired', { 'its deadline passed', 'timeout' })
 end
 
--- Clears its ending. A member whose group has not fired goes back to its dependencies.
-function transition.reopen(x)
+-- Clears its ending. A member goes back to its dependencies.
+function transition.reopen(x, with_children)
   local from = x.state
   side.put_blob(x, 'result', '')
   x.error, x.progress, x.failures, x.reclaims, x.ended_at = nil, nil, nil, nil, 0
   x.deadline_at = not executions.is_overdue(x) and x.deadline_at or nil
-  x.next_attempt = from ~= 'skipped' and 'replay' or nil
-  if not x.member or x.member.fired then
+  x.next_attempt = (from ~= 'skipped' or x.attempts > 0) and 'replay' or nil
+  if not x.member then
     transition.enqueue(x)
-    return members.save_moved(x, from)
+    return executions.save(x)
   end
-  x.state = 'blocked'
+  x.member.fired, x.state = nil, 'blocked'
+  orphans.recall_children(x, with_children)
   members.save_moved(x, from)
   members.evaluate(x)
 end

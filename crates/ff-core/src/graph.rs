@@ -1,6 +1,10 @@
 //! Checks on the shape of a flow, shared by every backend.
 
+mod replay;
+
 use std::collections::{HashMap, HashSet, hash_map::Entry};
+
+pub use replay::{replay_in_order, replay_order};
 
 use crate::{
     ContentionKind, Direction, EngineError, ExecutionId, FlowGraph, FlowId, Join, Member, NewMember, Result, all_pages,

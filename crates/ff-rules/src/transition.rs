@@ -13,8 +13,11 @@ pub(crate) fn permanent(message: impl Into<String>) -> Failure {
     Failure::new(message.into()).class(FailureClass::Permanent)
 }
 
-/// Makes it waiting, or delayed if `run_at` is ahead.
+/// Makes it waiting, or delayed if `run_at` is ahead. It keeps its progress only if the same attempt will go on.
 pub(crate) fn enqueue(execution: &mut Exec, run_at: Option<Timestamp>, now: Timestamp) {
+    if execution.open_attempt().is_none() {
+        execution.progress = None;
+    }
     execution.run_at = run_at.filter(|run_at| *run_at > now);
     execution.state = if execution.run_at.is_some() { State::Delayed } else { State::Waiting };
     execution.wait = None;

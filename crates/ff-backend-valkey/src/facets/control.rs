@@ -1,5 +1,7 @@
 use async_trait::async_trait;
-use ff_core::{ExecutionId, Result, TagChange, backend::Control, limits};
+use ff_core::{
+    BulkOutcome, ExecutionId, ExecutionQuery, Result, TagChange, backend::Control, graph::replay_in_order, limits,
+};
 
 use crate::{ValkeyBackend, call::Call};
 
@@ -20,7 +22,15 @@ impl Control for ValkeyBackend {
 
     async fn replay_execution(&self, id: ExecutionId, from_step: Option<&str>) -> Result<()> {
         from_step.map_or(Ok(()), |step| limits::check_name("step name", step))?;
-        self.write(self.at(id.slot()), "replay_execution", (id, from_step)).await
+        loop {
+            if self.write(self.at(id.slot()), "replay_execution", (id, from_step)).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn replay_matching(&self, query: &ExecutionQuery) -> Result<BulkOutcome> {
+        replay_in_order(self, std::slice::from_ref(query)).await
     }
 
     async fn change_tags(&self, id: ExecutionId, change: TagChange) -> Result<()> {

@@ -103,6 +103,7 @@ pub(crate) struct StoredMembership {
     pub held: bool,
     pub fired: bool,
     pub excused: bool,
+    pub orphaned: Option<bool>,
     pub staged: u32,
     pub inputs: u32,
     pub satisfied: u32,

@@ -133,6 +133,7 @@ fn membership(stored: StoredMembership) -> Membership {
         open_children: stored.open_children,
         completed_children: stored.completed_children,
         excused: stored.excused,
+        orphaned: stored.orphaned,
     }
 }
 

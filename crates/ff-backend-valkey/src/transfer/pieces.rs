@@ -227,6 +227,7 @@ fn membership(member: &Membership) -> Table {
         .flag("held", member.held)
         .flag("fired", member.fired)
         .flag("excused", member.excused)
+        .with("orphaned", member.orphaned)
         .count("staged", member.staged.into())
         .count("inputs", member.inputs.into())
         .count("satisfied", member.satisfied.into())

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 
 use anyhow::Result;
 use clap::{ArgGroup, Args};
-use ff_core::{BulkOutcome, EngineBackend, ExecutionId, ExecutionQuery, PageRequest};
+use ff_core::{BulkOutcome, EngineBackend, ExecutionId, ExecutionQuery, PageRequest, graph::replay_order};
 
 use super::{adjust::change_each, list::Filter};
 use crate::{context::Context, exit::Exit, output::text};
@@ -73,7 +73,7 @@ impl Replay {
         let (store, Self { from_step, selection }) = (context.store().await?, self);
         if !selection.ids.is_empty() {
             let replay = |id| store.replay_execution(id, from_step.as_deref());
-            return change_each(context, &selection.ids, "replayed", replay).await;
+            return change_each(context, &replay_order(store, &selection.ids).await?, "replayed", replay).await;
         }
         let query = selection.confirmed(context, Change::Replay).await?;
         report(context, store.replay_matching(&query).await?, "replayed", "could not be replayed in their state");

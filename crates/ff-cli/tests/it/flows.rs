@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::support::{Ff, MISSING_ID, row};
 
-on_every_store!(a_flow_of_programs_passes_results_along);
+on_every_store!(a_flow_of_programs_passes_results_along, members_are_replayed_in_the_order_of_their_flow);
 
 const FLOW: &str = r#"{"name": "double", "nodes": [
     {"name": "first", "kind": "echo", "payload": 21},
@@ -48,4 +48,19 @@ fn a_bad_flow_file_is_refused_with_the_place() {
         ff.feed(["flow", "submit", "-"], FLOW.replace(good, bad)).exits(2, said);
     }
     assert_eq!(ff.ok(["list"]), "");
+}
+
+fn members_are_replayed_in_the_order_of_their_flow(ff: Ff) {
+    ff.save("flow.json", FLOW.to_owned());
+    let flow = ff.json(["flow", "submit", "flow.json"]);
+    let [first, second] = ["first", "second"].map(|name| flow["executions"][name].as_str().unwrap());
+    let states = || [first, second].map(|id| ff.json(["show", id])["state"].clone());
+
+    ff.ok(["cancel", second, first]);
+    assert_eq!(ff.ok(["replay", second, first]), format!("replayed {first}\nreplayed {second}"));
+    assert_eq!(states(), ["waiting", "blocked"]);
+
+    ff.ok(["work", "--until-idle", "--", "cat"]);
+    assert_eq!(ff.json(["replay", "--state", "completed", "--yes"])["changed"], 2);
+    assert_eq!(states(), ["waiting", "blocked"]);
 }

@@ -15,8 +15,9 @@ pub trait Control: Reads {
     /// Ends the attempt that holds the lease and queues a reclaim, which counts as neither a failure nor a crash.
     async fn revoke_lease(&self, id: ExecutionId) -> Result<()>;
 
-    /// Reopens a finished execution with fresh retries, and what was skipped because of it. It keeps its steps,
-    /// except `from_step` and those stored later. A deadline that has passed is dropped.
+    /// Reopens a finished execution with fresh retries, with what was skipped because of it and the children that
+    /// were cancelled with it. A member waits for its upstreams again. It keeps its steps, except `from_step` and
+    /// those stored later. A deadline that has passed is dropped.
     async fn replay_execution(&self, id: ExecutionId, from_step: Option<&str>) -> Result<()>;
 
     /// Sets and clears tags, in any state.
@@ -31,7 +32,8 @@ pub trait Control: Reads {
         change_matching(self, query, false, change).await
     }
 
-    /// Replays each execution that matches.
+    /// Replays each execution that matches. This default knows nothing of flows, so a backend that has them calls
+    /// [`replay_in_order`](crate::graph::replay_in_order) instead.
     async fn replay_matching(&self, query: &ExecutionQuery) -> Result<BulkOutcome> {
         change_matching(self, query, true, |id| self.replay_execution(id, None)).await
     }
@@ -53,18 +55,26 @@ async fn change_matching<F: Future<Output = Result<()>>>(
                 outcome.passed_over += 1;
                 continue;
             }
-            match change(execution.id).await {
-                Ok(()) => outcome.changed += 1,
-                Err(error) if error.is_retryable() => return Err(error),
-                Err(EngineError::State { .. } | EngineError::NotFound { .. } | EngineError::Conflict { .. }) => {
-                    outcome.passed_over += 1;
-                }
-                Err(error) => return Err(error),
-            }
+            outcome.count(change(execution.id).await)?;
         }
         cursor = page.next_cursor;
         if cursor.is_none() {
             return Ok(outcome);
         }
+    }
+}
+
+impl BulkOutcome {
+    /// Counts the answer for one execution, unless it is an error that should end the whole operation.
+    pub(crate) fn count(&mut self, answer: Result<()>) -> Result<()> {
+        match answer {
+            Ok(()) => self.changed += 1,
+            Err(error) if error.is_retryable() => return Err(error),
+            Err(EngineError::State { .. } | EngineError::NotFound { .. } | EngineError::Conflict { .. }) => {
+                self.passed_over += 1;
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
     }
 }

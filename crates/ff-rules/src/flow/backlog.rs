@@ -3,11 +3,11 @@
 use bytes::Bytes;
 use ff_core::{CancelPolicy, EdgeState, ExecutionId, FlowId, FlowState, State};
 
-use super::{cancel, edges, find, load, member, push, save};
+use super::{cancel, edges, find, load, member, orphans, push, save};
 use crate::{
     Ruling, Txn,
     record::{Chore, ChoreKind, Exec, FlowRecord, keys},
-    transition::{self, bystander, permanent},
+    transition::bystander,
 };
 
 /// Records that one chore walks before it goes to the back of the backlog.
@@ -107,7 +107,20 @@ fn run(tx: &mut Txn<'_>, flow: FlowId, chore: Chore) -> Ruling<()> {
                 for_each(tx, found.items.clone(), |tx, child| member::excuse(tx, child, false))?;
             }
             if parent.state.is_final() && parent.state != State::Completed {
-                for_each(tx, found.items, orphan)?;
+                for_each(tx, found.items, |tx, child| orphans::cancel(tx, child, orphans::PARENT_ENDED))?;
+            }
+            found.next
+        }
+        ChoreKind::Orphans(parent, reopen) => {
+            let found = tx.scan(&keys::children(parent), after, limit)?;
+            let is_open = bystander(tx, parent)?.is_some_and(|parent| !parent.state.is_final());
+            if !reopen {
+                for_each(tx, found.items, orphans::disown)?;
+            } else if is_open && find(tx, flow)?.is_some_and(|flow| !flow.cancels_idle_members()) {
+                for_each(tx, found.items, orphans::reopen)?;
+            }
+            if found.next.is_none() {
+                for_each(tx, vec![parent], let_go)?;
             }
             found.next
         }
@@ -132,13 +145,6 @@ fn let_go(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
         None => return Ok(()),
     }
     member::evaluate(tx, execution)
-}
-
-fn orphan(tx: &mut Txn<'_>, child: Exec) -> Ruling<()> {
-    if child.state.is_final() {
-        return Ok(());
-    }
-    transition::end(tx, child, State::Cancelled, Some(permanent("its parent ended")))
 }
 
 fn end_if_done(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {

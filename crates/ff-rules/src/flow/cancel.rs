@@ -1,12 +1,11 @@
 //! Cancelling a flow.
 
-use ff_core::{CancelPolicy, EngineError, ExecutionId, FlowCancellation, FlowId, FlowState, State};
+use ff_core::{CancelPolicy, EngineError, ExecutionId, FlowCancellation, FlowId, FlowState};
 
-use super::{find, load, push_chore, save, wrong_state};
+use super::{find, load, orphans, push_chore, save, wrong_state};
 use crate::{
     Ruling, Txn,
     record::{ChoreKind, Exec, FlowRecord, keys},
-    transition::{self, permanent},
 };
 
 /// Flips a flow to cancelled, unless it has ended or been cancelled.
@@ -60,5 +59,5 @@ pub(crate) fn is_called_off(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> 
 }
 
 pub(crate) fn call_off(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()> {
-    transition::end(tx, execution, State::Cancelled, Some(permanent("its flow was cancelled")))
+    orphans::cancel(tx, execution, orphans::FLOW_CANCELLED)
 }

@@ -1,6 +1,6 @@
 //! What a member's ending, reopening and dependencies mean.
 
-use ff_core::{ExecutionId, FlowState, State, StateKind, Stragglers};
+use ff_core::{AttemptKind, ExecutionId, FlowState, State, StateKind, Stragglers};
 
 use super::{find, load, push_chore, save, wrong_state};
 use crate::{
@@ -22,12 +22,13 @@ fn shift(count: &mut u32, before: bool, after: bool) {
 pub(crate) fn save_moved(tx: &mut Txn<'_>, mut execution: Exec, from: State) -> Ruling<()> {
     let (id, to) = (execution.id, execution.state);
     let flow = execution.member.as_ref().map_or(Ok(None), |member| find(tx, member.flow))?;
-    let (Some(mut flow), Some(member)) = (flow, &execution.member) else {
+    let (Some(mut flow), Some(member)) = (flow, &mut execution.member) else {
         // A flow that was set aside will not trim its members, so they leave it.
         execution.member = None;
         tx.save(execution);
         return Ok(());
     };
+    member.orphaned = (to == State::Cancelled && member.parent.is_some()).then_some(member.orphaned == Some(true));
     shift(flow.counts.of(from), true, false);
     shift(flow.counts.of(to), false, true);
     shift(&mut flow.blamed, is_blamed(member, from), is_blamed(member, to));
@@ -56,8 +57,22 @@ fn child_moved(tx: &mut Txn<'_>, parent: ExecutionId, from: State, to: State) ->
     Ok(())
 }
 
-/// Saves a member whose edges have changed, and queues, skips or reopens it as its group now says.
+/// Whether it is queued, and has had no lease or grant since it was submitted or replayed.
+fn has_yet_to_start(execution: &Exec) -> bool {
+    (execution.is_ready() || execution.state == State::Delayed || execution.parked)
+        && execution.open_attempt().is_none()
+        && matches!(execution.next_attempt, None | Some(AttemptKind::Replay))
+}
+
+/// Saves a member whose edges have changed, and queues, blocks, skips or reopens it as its group now says.
 pub(crate) fn evaluate(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
+    // An upstream's replay has taken away a result that this member would read.
+    if has_yet_to_start(&execution)
+        && let Some(member) = execution.member.as_mut().filter(|member| member.group() != Group::Met)
+        && find(tx, member.flow)?.is_some_and(|flow| !flow.cancels_idle_members())
+    {
+        (member.fired, execution.state, execution.parked) = (false, State::Blocked, false);
+    }
     let (id, state) = (execution.id, execution.state);
     let undecided = |member: &&mut Box<Membership>| !member.held && !member.fired;
     let Some(member) = execution.member.as_mut().filter(undecided) else {
@@ -73,7 +88,7 @@ pub(crate) fn evaluate(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
     // In a cancelled flow the sweep is on its way, and what it reaches is cancelled, not skipped.
     let flow = if changes { find(tx, member.flow)?.filter(|flow| !flow.cancels_idle_members()) } else { None };
     match flow {
-        Some(_) if state == State::Skipped => return replay::reopen(tx, execution),
+        Some(_) if state == State::Skipped => return replay::reopen(tx, execution, true),
         Some(_) if group == Group::Impossible => {
             return transition::end(tx, execution, State::Skipped, Some(permanent("its dependencies cannot be met")));
         }
@@ -116,14 +131,26 @@ pub(super) fn excuse(tx: &mut Txn<'_>, mut execution: Exec, cancel: bool) -> Rul
     Ok(())
 }
 
-pub(crate) fn check_replayable(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<()> {
-    let Some(member) = &execution.member else { return Ok(()) };
-    let flow = load(tx, member.flow)?;
-    if flow.cancel.is_some() {
+/// Refuses a member that cannot be replayed. Says `false` if its flow's backlog has to be worked off first, since
+/// its edges and children are up to date only then.
+pub(crate) fn prepare_replay(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {
+    let Some(member) = &execution.member else { return Ok(true) };
+    let mut flow = load(tx, member.flow)?;
+    // A flow that was made for a parent is nothing but its family, so the parent's replay undoes its cancellation.
+    let owns_flow = flow.id.as_bytes() == execution.id.as_bytes() && member.children > 0;
+    if flow.cancel.is_some() && !(owns_flow && execution.state == State::Cancelled) {
         return Err(wrong_state(&flow, "its members cannot be replayed").into());
     }
     if execution.state == State::Skipped {
         return Err(control::wrong_state(StateKind::NotEligible, execution, "replay the upstream that failed").into());
     }
-    Ok(())
+    if flow.has_backlog() {
+        tx.touched_flows.insert(flow.id);
+        return Ok(false);
+    }
+    if flow.cancel.take().is_some() {
+        flow.state = FlowState::Running;
+        save(tx, flow);
+    }
+    Ok(true)
 }

@@ -7,6 +7,7 @@ mod cancel;
 mod children;
 mod edges;
 mod member;
+mod orphans;
 mod read;
 
 pub use backlog::advance_flow;
@@ -18,7 +19,8 @@ pub use children::wait_children;
 pub use edges::{apply_dependency_to_child, set_edge_group_policy, stage_dependency_edge};
 pub(crate) use edges::{note_readiness, store_edge};
 use ff_core::{EngineError, FlowId, FlowState, StateKind};
-pub(crate) use member::{check_replayable, evaluate, save_moved};
+pub(crate) use member::{evaluate, prepare_replay, save_moved};
+pub(crate) use orphans::recall_children;
 pub use read::{describe_edge, describe_flow, find_flow_member, list_edges, list_flow_members, list_flows};
 
 use crate::{

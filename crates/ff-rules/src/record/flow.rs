@@ -15,7 +15,7 @@ pub struct Membership {
     pub name: String,
     pub parent: Option<ExecutionId>,
     pub policy: EdgePolicy,
-    /// The start of its flow has not reached it.
+    /// The start of its flow has not reached it, or its replay has not reached all of its children.
     pub held: bool,
     /// Incoming edges that are staged and not yet applied.
     pub staged: u32,
@@ -23,7 +23,7 @@ pub struct Membership {
     pub inputs: u32,
     pub satisfied: u32,
     pub unsatisfied: u32,
-    /// Its group was met, and is not looked at again.
+    /// Its group was met. Once it has started, the group is not looked at again unless it is replayed.
     pub fired: bool,
     /// Applied outgoing edges.
     pub outputs: u32,
@@ -32,6 +32,9 @@ pub struct Membership {
     pub completed_children: u32,
     /// The flow can complete without it.
     pub excused: bool,
+    /// Of a cancelled child: whether that came with the end of its parent or flow. Release 0.1.0 did not store this.
+    #[serde(default)]
+    pub orphaned: Option<bool>,
 }
 
 /// Where a member's group of incoming edges stands.
@@ -60,6 +63,7 @@ impl Membership {
             open_children: 0,
             completed_children: 0,
             excused: false,
+            orphaned: None,
         }
     }
 
@@ -179,4 +183,7 @@ pub enum ChoreKind {
     Unneeded(ExecutionId, bool),
     /// Excuse or cancel this member's children.
     Children(ExecutionId),
+    /// Reopen the children that were cancelled with this member, or if told not to, leave them cancelled for good.
+    /// Then let the member go.
+    Orphans(ExecutionId, bool),
 }

@@ -4,6 +4,7 @@ on_every_store!(
     a_diamond_passes_results_by_name,
     a_quorum_runs_on_those_that_completed,
     replaying_a_failed_member_finishes_its_flow,
+    a_flow_that_is_replayed_by_filter_passes_the_new_results_on,
     a_bad_graph_is_refused_by_name_and_leaves_nothing,
     parents_that_fill_every_slot_let_their_children_run,
     a_parent_sees_how_its_children_failed,
@@ -60,6 +61,20 @@ async fn replaying_a_failed_member_finishes_its_flow(store: Store) {
     drain(worker()).await;
     assert_eq!(store.client.wait_flow(id).await.unwrap().state, FlowState::Completed);
     assert_eq!(store.client.member_result::<u64>(id, "last").await.unwrap(), 3);
+}
+
+async fn a_flow_that_is_replayed_by_filter_passes_the_new_results_on(store: Store) {
+    let fetch = |task: Task, (): ()| async move { Ok(100 * task.attempt()) };
+    let worker = || store.worker().handle("fetch", fetch).handle("sum", sum);
+    let flow = FlowBuilder::new()
+        .member("fetch", Submit::new("fetch"))
+        .members([("render", job("sum", 10).after(["fetch"])), ("mail", job("sum", 1).after(["render"]))]);
+    let id = store.client.submit_flow(flow).await.unwrap().id;
+    for expected in [11, 111] {
+        drain(worker()).await;
+        assert_eq!(store.client.member_result::<u64>(id, "mail").await.unwrap(), expected);
+        assert_eq!(store.client.backend().replay_matching(&ExecutionQuery::new()).await.unwrap().changed, 3);
+    }
 }
 
 async fn a_bad_graph_is_refused_by_name_and_leaves_nothing(store: Store) {

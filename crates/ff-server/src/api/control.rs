@@ -1,7 +1,7 @@
 //! What operators do to executions and lanes.
 
 use ff_backend_http::wire::{self, Empty};
-use ff_core::{BulkOutcome, Result, TagChange};
+use ff_core::{BulkOutcome, Result, TagChange, graph::replay_in_order};
 
 use crate::web::{Access, Body, Call, Json, Reply, Routes, done};
 
@@ -50,11 +50,11 @@ async fn cancel_matching(call: Call, Body(body): Body<wire::CancelMatching>) -> 
 }
 
 async fn replay_matching(call: Call, Body(body): Body<wire::ReplayMatching>) -> Reply<Json<BulkOutcome>> {
-    let mut total = BulkOutcome::new();
-    for query in call.confine(&body.filter)? {
-        total = sum(total, call.store().replay_matching(&query).await?);
-    }
-    Ok(Json(total))
+    Ok(Json(match &call.confine(&body.filter)?[..] {
+        [only] => call.store().replay_matching(only).await?,
+        // One flow may have members in several of the token's lanes.
+        each_lane => replay_in_order(&**call.store(), each_lane).await?,
+    }))
 }
 
 fn sum(a: BulkOutcome, b: BulkOutcome) -> BulkOutcome {

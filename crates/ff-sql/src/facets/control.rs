@@ -1,5 +1,7 @@
 use async_trait::async_trait;
-use ff_core::{ExecutionId, Result, TagChange, backend::Control, limits};
+use ff_core::{
+    BulkOutcome, ExecutionId, ExecutionQuery, Result, TagChange, backend::Control, graph::replay_in_order, limits,
+};
 use ff_rules::{control, replay};
 
 use super::named;
@@ -23,7 +25,16 @@ impl Control for SqlBackend {
 
     async fn replay_execution(&self, id: ExecutionId, from_step: Option<&str>) -> Result<()> {
         let from_step = from_step.map(|step| named("step name", step)).transpose()?;
-        self.write(move |tx| replay::replay_execution(tx, id, from_step.as_deref())).await
+        loop {
+            let from_step = from_step.clone();
+            if self.write(move |tx| replay::replay_execution(tx, id, from_step.as_deref())).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn replay_matching(&self, query: &ExecutionQuery) -> Result<BulkOutcome> {
+        replay_in_order(self, std::slice::from_ref(query)).await
     }
 
     async fn change_tags(&self, id: ExecutionId, change: TagChange) -> Result<()> {

@@ -9,8 +9,8 @@ pub struct Node {
     pub join: Join,
     pub cancels_stragglers: bool,
     pub state: State,
-    /// Its group has been satisfied, which happens once.
-    pub fired: bool,
+    /// It has been claimed since it was submitted or replayed, so its upstreams no longer matter.
+    pub started: bool,
     /// A satisfied any-of or quorum went on without it.
     pub unneeded: bool,
 }
@@ -28,7 +28,7 @@ impl Model {
 
     fn resolve_one(&mut self, index: usize) -> bool {
         let node = &self.nodes[index];
-        if node.fired || !matches!(node.state, State::Blocked | State::Skipped) {
+        if node.started || !matches!(node.state, State::Blocked | State::Skipped | State::Waiting) {
             return false;
         }
         let states = || node.upstreams.iter().map(|upstream| self.nodes[*upstream].state);
@@ -48,11 +48,8 @@ impl Model {
             State::Waiting
         };
         let changed = std::mem::replace(&mut self.nodes[index].state, state) != state;
-        if state == State::Waiting {
-            self.nodes[index].fired = true;
-            if matches!(self.nodes[index].join, Join::AnyOf | Join::Quorum(_)) {
-                self.do_without_upstreams(index, self.nodes[index].cancels_stragglers);
-            }
+        if changed && state == State::Waiting && matches!(self.nodes[index].join, Join::AnyOf | Join::Quorum(_)) {
+            self.do_without_upstreams(index, self.nodes[index].cancels_stragglers);
         }
         changed
     }

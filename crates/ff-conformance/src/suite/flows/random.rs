@@ -26,7 +26,7 @@ fn random_model(rng: &mut Rng) -> Model {
             _ => Join::AllOf,
         };
         let cancels_stragglers = stragglers && matches!(join, Join::AnyOf | Join::Quorum(_));
-        Node { upstreams, join, cancels_stragglers, state: State::Blocked, fired: false, unneeded: false }
+        Node { upstreams, join, cancels_stragglers, state: State::Blocked, started: false, unneeded: false }
     };
     Model { nodes: (0..size).map(node).collect() }
 }
@@ -97,6 +97,7 @@ impl Run<'_> {
         for task in self.g.s.claim_batch(&request().max(most), Duration::ZERO).await? {
             let index = self.ids.iter().position(|id| *id == task.id).expect("only this flow has work");
             assert_eq!(self.model.nodes[index].state, State::Waiting, "{index} started early: {}", self.story());
+            self.model.nodes[index].started = true;
             self.set(index, State::Active, "claim");
             self.leases.insert(index, task);
         }
@@ -130,7 +131,8 @@ impl Run<'_> {
         self.compare().await?;
         self.g.s.replay_execution(self.ids[index], None).await?;
         self.crashes[index] = 0;
-        self.set(index, if self.model.nodes[index].fired { State::Waiting } else { State::Blocked }, "replay");
+        self.model.nodes[index].started = false;
+        self.set(index, State::Blocked, "replay");
         self.compare().await
     }
 

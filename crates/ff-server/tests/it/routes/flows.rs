@@ -1,9 +1,9 @@
 use serde_json::json;
 
 use super::each;
-use crate::support::{Binary, Store, on_every_store};
+use crate::support::{Binary, Store, TestServer, confined_token, on_every_store};
 
-on_every_store!(a_flow_runs_by_its_joins, a_worker_waits_for_children);
+on_every_store!(a_flow_runs_by_its_joins, a_worker_waits_for_children, a_child_that_names_no_lane_runs_in_its_parents);
 
 async fn a_flow_runs_by_its_joins(store: Store) {
     let server = Binary::start(&store).await;
@@ -50,4 +50,33 @@ async fn a_worker_waits_for_children(store: Store) {
     assert_eq!(ended["outcome"], "already_satisfied");
     let outcomes = api.post("/v1/outcomes", json!({"ids": [ended["children"][0]["id"]]})).await.ok();
     assert_eq!(each(&outcomes, "result"), ["half"]);
+}
+
+async fn a_child_that_names_no_lane_runs_in_its_parents(store: Store) {
+    let server = Binary::start(&store).await;
+    let api = server.api();
+    api.submit(json!({"kind": "parent", "lane": "video"})).await;
+    let children = json!([{"name": "near", "kind": "k"}, {"name": "far", "kind": "k", "lane": "default"}]);
+    api.task(&api.claim("video").await, "children", json!({"step": "parts", "children": children})).await.ok();
+    assert_eq!(api.claim("video").await["name"], "near");
+    assert_eq!(api.claim("default").await["name"], "far");
+}
+
+#[tokio::test]
+async fn a_token_of_several_lanes_replays_a_flow_across_them() {
+    let server = TestServer::authenticated().await;
+    let api = server.api().bearer(&confined_token(&["a", "b"]));
+    let nodes = json!([
+        {"name": "fetch", "kind": "k", "lane": "b"},
+        {"name": "render", "kind": "k", "lane": "a", "after": ["fetch"]},
+        {"name": "mail", "kind": "k", "lane": "b", "after": ["render"]},
+    ]);
+    let flow = api.post("/v1/flows", json!({"nodes": nodes})).await.expect(201);
+    for lane in ["b", "a", "b"] {
+        api.task(&api.claim(lane).await, "complete", json!({})).await.ok();
+    }
+    let replayed = api.post("/v1/replays", json!({"filter": {"kind": "k"}})).await.ok();
+    assert_eq!(replayed, json!({"changed": 3, "passed_over": 0}));
+    let members = api.get(&format!("/v1/flows/{}/members", flow["id"].as_str().unwrap())).await.ok();
+    assert_eq!(each(&members, "state"), ["waiting", "blocked", "blocked"]);
 }
