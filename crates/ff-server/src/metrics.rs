@@ -25,6 +25,11 @@ use crate::app::App;
 const EVENT_READING: Duration = Duration::from_secs(2);
 const STORE_PATIENCE: Duration = Duration::from_secs(5);
 
+// A counter that appears only with its first event hides that event from `rate`. So the series of these start at 0
+// when a route or an operation is first used, and those of a lane when a scrape first finds it.
+const ERROR_STATUSES: [u16; 11] = [400, 401, 403, 404, 408, 409, 410, 413, 429, 500, 503];
+const STORE_FAULTS: [&str; 6] = ["busy", "configuration", "corruption", "store_full", "timeout", "transport"];
+
 type Labels = Vec<(&'static str, String)>;
 type Fixed<const N: usize> = [(&'static str, &'static str); N];
 type Status = [(&'static str, u16); 1];
@@ -110,11 +115,21 @@ impl Metrics {
 
     pub(crate) fn answered(&self, method: &'static str, route: &'static str, status: u16, elapsed: Duration) {
         let labels = [("method", method), ("route", route)];
+        if self.request_seconds.get(&labels).is_none() {
+            for status in ERROR_STATUSES {
+                drop(self.requests.get_or_create(&(labels, [("status", status)])));
+            }
+        }
         self.requests.get_or_create(&(labels, [("status", status)])).inc();
         self.request_seconds.get_or_create(&labels).observe(elapsed.as_secs_f64());
     }
 
     pub(crate) fn store_called(&self, op: &'static str, elapsed: Duration, error: Option<&'static str>) {
+        if self.store_seconds.get(&[("op", op)]).is_none() {
+            for code in STORE_FAULTS {
+                drop(self.store_errors.get_or_create(&[("op", op), ("code", code)]));
+            }
+        }
         self.store_seconds.get_or_create(&[("op", op)]).observe(elapsed.as_secs_f64());
         if let Some(code) = error {
             self.store_errors.get_or_create(&[("op", op), ("code", code)]).inc();
@@ -182,7 +197,9 @@ impl Metrics {
             let labels = of_lane(&lane.name);
             paused.get_or_create(&labels).set(lane.paused.into());
             oldest.get_or_create(&labels).set(seconds(lane.oldest_waiting_ms.unwrap_or(0)));
-            // A counter that appears only with its first event hides that event from `rate`.
+            for state in State::ALL.iter().filter(|state| state.is_final()) {
+                drop(self.ended.get_or_create(&of_state(&lane.name, *state)));
+            }
             for family in [&self.started, &self.reclaims, &self.leases_expired] {
                 drop(family.get_or_create(&labels));
             }

@@ -44,6 +44,26 @@ async fn metrics_follow_the_work() {
 }
 
 #[tokio::test]
+async fn counters_of_failures_are_zero_before_the_first_one() {
+    const FAILED: &str = r#"ff_executions_ended_total{lane="mail",state="failed"}"#;
+    let server = TestServer::open().await;
+    let api = server.api();
+    api.submit(json!({"kind": "k", "lane": "mail"})).await;
+    let text = api.get("/metrics").await.text();
+    for series in [
+        FAILED,
+        r#"ff_executions_ended_total{lane="mail",state="expired"}"#,
+        r#"ff_leases_expired_total{lane="mail"}"#,
+        r#"ff_http_requests_total{method="POST",route="/v1/executions",status="503"}"#,
+        r#"ff_store_errors_total{op="list_lanes",code="transport"}"#,
+    ] {
+        assert!(text.contains(&format!("\n{series} 0\n")), "no {series} in {text}");
+    }
+    api.task(&api.claim("mail").await, "fail", json!({"error": "no", "class": "permanent"})).await.ok();
+    assert!(api.get("/metrics").await.text().contains(&format!("\n{FAILED} 1\n")));
+}
+
+#[tokio::test]
 async fn concurrent_requests_share_store_batches() {
     const REQUESTS: usize = 100;
     let server = TestServer::open().await;
