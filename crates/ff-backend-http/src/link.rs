@@ -30,6 +30,8 @@ use crate::{
 
 /// Shorter than the server keeps an idle connection, so that no request meets one that is closing.
 const IDLE: Duration = Duration::from_secs(15);
+/// A `GET` changes nothing, so after a foreign answer it is repeated, once after each of these.
+const READ_PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_millis(250)];
 
 #[derive(Clone)]
 pub(crate) struct Link(Arc<Inner>);
@@ -110,7 +112,8 @@ impl Link {
     fn request_through(&self, client: &Client, method: Method, path: &str) -> Request<'_> {
         let mut url = self.0.base.clone();
         url.set_path(&format!("{}/v1/{path}", self.0.base.path().trim_end_matches('/')));
-        Request { link: self, builder: client.request(method, url), timeout: self.0.timeout }
+        let is_read = method == Method::GET;
+        Request { link: self, builder: client.request(method, url), timeout: self.0.timeout, is_read }
     }
 
     /// Refuses new calls, and waits for those in flight.
@@ -165,6 +168,7 @@ pub(crate) struct Request<'a> {
     link: &'a Link,
     builder: RequestBuilder,
     timeout: Duration,
+    is_read: bool,
 }
 
 impl Request<'_> {
@@ -226,6 +230,14 @@ impl Request<'_> {
 
     pub(crate) async fn read<T: DeserializeOwned>(self) -> Result<T> {
         let link = self.link;
+        for pause in READ_PAUSES {
+            let Some(builder) = self.is_read.then(|| self.builder.try_clone()).flatten() else { break };
+            match (Self { builder, ..self }).send().await.and_then(|answer| link.parse(&answer)) {
+                Err(error) if ForeignAnswer::status_of(&error).is_some() => {}
+                answer => return answer,
+            }
+            tokio::time::sleep(pause).await;
+        }
         link.parse(&self.send().await?)
     }
 

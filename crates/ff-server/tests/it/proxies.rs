@@ -87,7 +87,7 @@ async fn once_connected_a_foreign_answer_is_neither_a_success_nor_a_refusal() {
     let server = TestServer::open().await;
     let (id, request) = (server.client.submit(Submit::new("a")).await.unwrap(), ClaimRequest::new("default", "w"));
     let handle = server.client.backend().claim(&request, Duration::ZERO).await.unwrap().unwrap().handle;
-    for page in PAGES {
+    let check = async |page: Page| {
         let url = proxy(&server, move |route, _| (route != "GET /v1/server").then_some(page)).await;
         let backend = ff_sdk::open(&url).await.unwrap();
         for (call, error) in [
@@ -101,7 +101,8 @@ async fn once_connected_a_foreign_answer_is_neither_a_success_nor_a_refusal() {
         ] {
             assert!(error.as_ref().is_some_and(|error| error.is_retryable()), "{call} under {page:?}: {error:?}");
         }
-    }
+    };
+    join_all(PAGES.map(check)).await;
 }
 
 #[tokio::test]
@@ -124,10 +125,7 @@ async fn work_and_its_readers_go_on_through_foreign_answers() {
             let (result, output) = tokio::join!(client.result::<u32>(id), client.follow(id).collect::<Vec<_>>());
             assert_eq!(result.unwrap(), 42, "{page:?}");
             assert!(matches!(output[..], [Ok(OutputEvent::Frame { .. }), Ok(OutputEvent::End { .. })]), "{output:?}");
-            let subscribe =
-                async || client.subscribe(Feed::Completions, Subscription::new().cursor(start.clone())).await;
-            assert!(subscribe().await.is_err_and(|error| error.is_retryable()));
-            let mut events = subscribe().await.unwrap();
+            let mut events = client.subscribe(Feed::Completions, Subscription::new().cursor(start)).await.unwrap();
             while events.next().await.unwrap().unwrap().execution_id != id {}
         };
         tokio::select! {
