@@ -1,13 +1,17 @@
 //! Opening connections, and waiting for other processes' locks.
 
 use std::{
-    cell::Cell,
+    cell::{Cell, OnceCell},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
-use rusqlite::{Connection, OpenFlags, Result, config::DbConfig};
+use rusqlite::{Connection, Result, config::DbConfig};
 
-use crate::options::Options;
+use crate::{
+    health::{Health, LONG_WAIT},
+    options::Options,
+};
 
 const WRITER_CACHE_KIB: i64 = 12 << 10;
 /// A checkpoint copies each changed page once, so rarer ones write less.
@@ -18,6 +22,12 @@ thread_local! {
     // SQLite's busy handler is a plain function, so its state lives here.
     static PATIENCE: Cell<Duration> = const { Cell::new(Duration::from_secs(60)) };
     static WAITING_SINCE: Cell<Instant> = Cell::new(Instant::now());
+    static HEALTH: OnceCell<Arc<Health>> = const { OnceCell::new() };
+}
+
+/// Has this thread's long waits for a lock noted in `health`.
+pub(crate) fn report_waits_to(health: Arc<Health>) {
+    HEALTH.with(|slot| drop(slot.set(health)));
 }
 
 /// Retries soon and at random. SQLite's own handler backs off to 100 ms, which starves a process among busy ones.
@@ -26,7 +36,11 @@ pub(crate) fn wait_for_lock(tries: i32) -> bool {
         WAITING_SINCE.set(Instant::now());
     }
     std::thread::sleep(Duration::from_micros(fastrand::u64(100..if tries < 8 { 400 } else { 2_000 })));
-    WAITING_SINCE.get().elapsed() < PATIENCE.get()
+    let waited = WAITING_SINCE.get().elapsed();
+    if waited >= LONG_WAIT && PATIENCE.get() >= LONG_WAIT {
+        HEALTH.with(|health| health.get().map(|health| health.set_locked_out(true)));
+    }
+    waited < PATIENCE.get()
 }
 
 pub(crate) fn with_patience<T>(patience: Duration, work: impl FnOnce() -> T) -> T {
@@ -37,10 +51,10 @@ pub(crate) fn with_patience<T>(patience: Duration, work: impl FnOnce() -> T) -> 
 }
 
 /// Opens a connection without changing the file, which may turn out to be someone else's.
-pub(crate) fn open(options: &Options) -> Result<Connection> {
-    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+pub(crate) fn open(options: &Options, create: bool) -> Result<Connection> {
     let mut db = match &options.path {
-        Some(path) => Connection::open_with_flags(path, flags)?,
+        Some(path) if create => ff_sqlite_file::open_or_create(path)?,
+        Some(path) => ff_sqlite_file::open(path)?,
         None => Connection::open_in_memory()?,
     };
     db.busy_handler(Some(wait_for_lock))?;
@@ -51,6 +65,7 @@ pub(crate) fn open(options: &Options) -> Result<Connection> {
 }
 
 pub(crate) fn set_up_writer(db: &Connection, options: &Options) -> Result<()> {
+    ff_sqlite_file::sync_fully(db)?;
     // Only takes effect on a new file.
     if db.pragma_query_value(None, "page_count", |row| row.get::<_, i64>(0))? == 0 {
         db.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;

@@ -8,9 +8,7 @@ pub(crate) fn engine_error(error: Error) -> EngineError {
         Some(ErrorCode::DiskFull) => {
             EngineError::state(StateKind::StoreFull, "the disk is full, or the database has reached max_size_bytes")
         }
-        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
-            EngineError::contention(ContentionKind::Busy, "another process has kept the database's write lock")
-        }
+        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => locked(),
         Some(ErrorCode::NotADatabase) => EngineError::configuration("the file is not a SQLite database"),
         Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly | ErrorCode::PermissionDenied) => {
             EngineError::configuration(format!("{error}; its folder must exist and be writable"))
@@ -18,6 +16,10 @@ pub(crate) fn engine_error(error: Error) -> EngineError {
         Some(ErrorCode::DatabaseCorrupt) | None => EngineError::corruption(format!("the database is damaged: {error}")),
         Some(_) => EngineError::transport("sqlite", error),
     }
+}
+
+pub(crate) fn locked() -> EngineError {
+    EngineError::contention(ContentionKind::Busy, "another process has kept the database's write lock")
 }
 
 pub(crate) fn closed() -> EngineError {

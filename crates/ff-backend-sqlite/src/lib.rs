@@ -6,6 +6,7 @@
 mod connection;
 mod error;
 mod events;
+mod health;
 mod hints;
 mod lanes;
 mod load;
@@ -13,6 +14,7 @@ mod options;
 mod readers;
 mod schema;
 mod search;
+mod space;
 mod store;
 mod write;
 mod writer;

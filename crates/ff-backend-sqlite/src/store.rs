@@ -2,7 +2,7 @@
 
 use std::{
     sync::{
-        PoisonError, RwLock,
+        Arc, PoisonError, RwLock,
         mpsc::{self, Sender},
     },
     time::Duration,
@@ -17,14 +17,20 @@ use tokio::sync::oneshot;
 use crate::{
     connection::transaction,
     error::{closed, engine_error},
-    events, load,
+    events,
+    health::{Health, LONG_WAIT},
+    load,
     options::Options,
     readers::{self, Errand, spawn_thread},
     schema,
     writer::{Request, Writer},
 };
 
+/// How long a check waits for the writer: long enough to learn that it is locked out, and less than `/readyz` waits.
+const CHECK_PATIENCE: Duration = LONG_WAIT.saturating_add(Duration::from_millis(200));
+
 pub(crate) struct SqliteStore {
+    health: Arc<Health>,
     options: Options,
     hub: HintHub,
     /// `None` once closed.
@@ -41,8 +47,9 @@ impl SqliteStore {
     pub async fn open(options: Options) -> Result<Self> {
         let hub = HintHub::default();
         let ((writer, requests), (reply, opened)) = (mpsc::channel(), oneshot::channel());
-        let (writer_options, writer_hub) = (options.clone(), hub.clone());
-        spawn_thread("ff-sqlite-write", move || match Writer::open(writer_options, writer_hub) {
+        let health = Arc::new(Health::new(options.path.clone()));
+        let (writer_options, writer_hub, writer_health) = (options.clone(), hub.clone(), Arc::clone(&health));
+        spawn_thread("ff-sqlite-write", move || match Writer::open(writer_options, writer_hub, writer_health) {
             Ok(writer) => reply.send(Ok(())).map_or((), |()| writer.serve(&requests)),
             Err(error) => drop(reply.send(Err(error))),
         })?;
@@ -52,8 +59,8 @@ impl SqliteStore {
             }
             (other, _) => other,
         })?;
-        let readers = options.path.is_some().then(|| readers::spawn(&options)).transpose()?;
-        Ok(Self { options, hub, threads: RwLock::new(Some(Threads { writer, readers })) })
+        let readers = options.path.is_some().then(|| readers::spawn(&options, &health)).transpose()?;
+        Ok(Self { health, options, hub, threads: RwLock::new(Some(Threads { writer, readers })) })
     }
 
     /// A request that is not delivered is dropped, which its caller sees as a closed database.
@@ -108,6 +115,17 @@ impl Store for SqliteStore {
 
     async fn read_events(&self, after: Option<i64>, limit: u32) -> Result<EventLog> {
         self.read(move |db| events::read(db, after, limit)).await
+    }
+
+    async fn check_writes(&self) -> Result<()> {
+        self.health.check_lock()?;
+        let (reply, checked) = oneshot::channel();
+        self.send(Request::Check(reply));
+        match tokio::time::timeout(CHECK_PATIENCE, checked).await {
+            Ok(answer) => answer.map_err(|_| closed())?,
+            // A writer that is only working through a long queue is healthy.
+            Err(_) => self.health.last_known(),
+        }
     }
 
     async fn migrate(&self) -> Result<Prepared> {

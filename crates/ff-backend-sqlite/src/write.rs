@@ -4,16 +4,16 @@ use ff_rules::storage::{Changes, CountChange, RecordWrite, state_code};
 use ff_sql::packs::{Lineage, PackRow, Standing, repack};
 use rusqlite::{Connection, Result, params, params_from_iter};
 
-use crate::{events, load::Packs};
+use crate::{events, load::Packs, space};
 
-/// Pages handed back to the file system after each trim.
-const VACUUM: &str = "PRAGMA incremental_vacuum(2000)";
-
-pub(crate) fn apply(db: &Connection, changes: &Changes, loaded: &Packs) -> Result<()> {
+/// Adds the size of what it stores to `bytes`, even if it then fails.
+pub(crate) fn apply(db: &Connection, changes: &Changes, loaded: &Packs, bytes: &mut usize) -> Result<()> {
     if changes.is_empty() {
         return Ok(());
     }
     let repacked = repack(changes, loaded);
+    *bytes += repacked.rows.iter().map(|row| row.ids.len() + row.records.len()).sum::<usize>();
+    *bytes += changes.records.iter().filter_map(|write| write.row.as_ref()).map(|row| row.value.len()).sum::<usize>();
     packs(db, &repacked.rows)?;
     for number in repacked.emptied {
         db.prepare_cached("DELETE FROM packs WHERE number = ?1")?.execute([number])?;
@@ -28,8 +28,7 @@ pub(crate) fn apply(db: &Connection, changes: &Changes, loaded: &Packs) -> Resul
     }
     events::append(db, &changes.events)?;
     if changes.trim_events.is_some() || !changes.removed.is_empty() {
-        // It frees one page for each row that is fetched.
-        db.prepare_cached(VACUUM)?.query_map([], |_| Ok(()))?.try_for_each(|step| step)?;
+        space::vacuum(db)?;
     }
     Ok(())
 }

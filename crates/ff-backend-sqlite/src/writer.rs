@@ -1,34 +1,44 @@
 //! The thread that writes. Jobs that arrive while it commits share its next transaction, and so its next `fsync`.
 
 use std::{
-    path::PathBuf,
-    sync::mpsc::{Receiver, RecvTimeoutError},
+    mem,
+    sync::{
+        Arc,
+        mpsc::{Receiver, RecvTimeoutError},
+    },
     time::{Duration, Instant},
 };
 
-use ff_core::{EngineError, HintHub, HintSet, Result};
+use ff_core::{EngineError, HintHub, HintSet, Result, limits};
 use ff_sql::Job;
+use ff_sqlite_file::OpenFiles;
 use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use crate::{
-    connection::{self, WAL_BYTES, transaction, with_patience},
+    connection::{self, transaction, with_patience},
     error::engine_error,
+    health::{Health, LONG_WAIT},
     hints::HintRelay,
     load,
     options::Options,
     readers::Errand,
-    schema, write,
+    schema, space, write,
 };
 
 const JOBS_PER_COMMIT: usize = 512;
-const WAL_CHECK_EVERY: Duration = Duration::from_millis(250);
-const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(50);
+const UPKEEP_EVERY: Duration = Duration::from_millis(250);
+/// How long upkeep waits for other connections before it leaves a step for the next time.
+const UPKEEP_PATIENCE: Duration = Duration::from_millis(50);
+/// The room that a small submission needs, with a new page in each table and index.
+const SMALL_WRITE_BYTES: usize = 32 << 10;
 
 pub(crate) enum Request {
     Write(Job, oneshot::Sender<Result<()>>),
     /// Runs outside any transaction.
     Errand(Errand),
+    /// Asks whether a write would succeed.
+    Check(oneshot::Sender<Result<()>>),
     Close(oneshot::Sender<()>),
 }
 
@@ -38,44 +48,62 @@ pub(crate) struct Writer {
     db: Connection,
     options: Options,
     relay: HintRelay,
-    wal: Option<PathBuf>,
-    wal_checked: Instant,
+    health: Arc<Health>,
+    /// The size of the largest write that has failed since a check last passed.
+    failed_bytes: usize,
+    upkeep: Upkeep,
+}
+
+/// Where the work between commits stands.
+struct Upkeep {
+    due: Instant,
+    has_written: bool,
+    shrinking: bool,
+    log_saved: bool,
 }
 
 impl Writer {
-    pub fn open(options: Options, hub: HintHub) -> Result<Self> {
+    pub fn open(options: Options, hub: HintHub, health: Arc<Health>) -> Result<Self> {
+        connection::report_waits_to(Arc::clone(&health));
         // SQLite takes a file of one byte for an empty one, and would overwrite it.
         if options.path.as_ref().is_some_and(|path| path.metadata().is_ok_and(|file| file.len() == 1)) {
             return Err(EngineError::configuration("the file is not a SQLite database"));
         }
-        let db = connection::open(&options).map_err(engine_error)?;
+        let db = connection::open(&options, true).map_err(engine_error)?;
         schema::version(&db)?;
         connection::set_up_writer(&db, &options).map_err(engine_error)?;
         schema::migrate(&db)?;
         let relay = HintRelay::new(&db, hub).map_err(engine_error)?;
-        let wal = db.path().filter(|path| !path.is_empty()).map(|path| format!("{path}-wal").into());
-        Ok(Self { db, options, relay, wal, wal_checked: Instant::now() })
+        if let Some(path) = &options.path {
+            health.files.get_or_init(|| OpenFiles::of(path));
+        }
+        let upkeep =
+            Upkeep { due: Instant::now() + UPKEEP_EVERY, has_written: false, shrinking: false, log_saved: false };
+        Ok(Self { db, options, relay, health, failed_bytes: 0, upkeep })
     }
 
     pub fn serve(mut self, requests: &Receiver<Request>) {
         loop {
-            let first = match requests.recv_timeout(if self.wal.is_some() { self.relay.pause() } else { Duration::MAX })
-            {
+            self.keep_up();
+            self.health.set_locked_out(false);
+            let pause = if self.options.path.is_some() { self.relay.pause() } else { Duration::MAX };
+            let first = match requests.recv_timeout(pause) {
                 Ok(request) => request,
-                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Disconnected) => return drop(self.check_files()),
                 Err(RecvTimeoutError::Timeout) => {
                     // A missed hint only costs time.
                     let _ = self.relay.receive(&self.db);
                     continue;
                 }
             };
-            let (mut group, mut closed) = (Vec::new(), None);
+            let (mut group, mut checks, mut closed) = (Vec::new(), Vec::new(), None);
             for request in std::iter::once(first).chain(requests.try_iter()).take(JOBS_PER_COMMIT) {
                 match request {
                     // Its caller has gone, and a claim made for nobody would wait out its lease.
                     Request::Write(_, reply) if reply.is_closed() => {}
                     Request::Write(job, reply) => group.push((job, reply)),
                     Request::Errand(errand) => errand(Ok(&self.db)),
+                    Request::Check(reply) => checks.push(reply),
                     Request::Close(reply) => {
                         closed = Some(reply);
                         break;
@@ -83,12 +111,16 @@ impl Writer {
                 }
             }
             self.commit_group(group);
+            if !checks.is_empty() {
+                let answer = self.check();
+                checks.into_iter().for_each(|reply| drop(reply.send(answer.clone())));
+            }
             if let Some(reply) = closed {
+                drop(self.check_files());
                 drop(self);
                 let _ = reply.send(());
                 return;
             }
-            self.bound_wal();
         }
     }
 
@@ -96,42 +128,105 @@ impl Writer {
         if group.is_empty() {
             return;
         }
-        match self.commit(&mut group) {
+        self.upkeep.has_written = true;
+        let mut bytes = 0;
+        match self.commit(&mut group, &mut bytes) {
             // One job may be at fault, as when it alone would fill the disk.
             Err(error) if group.len() > 1 && !matches!(error, EngineError::Contention { .. }) => {
                 group.into_iter().for_each(|pending| self.commit_group(vec![pending]));
             }
-            result => group.into_iter().for_each(|(_, reply)| drop(reply.send(result.clone()))),
+            result => {
+                if let Err(error) = &result {
+                    self.failed_bytes = self.failed_bytes.max(bytes);
+                    self.note_failure(error);
+                }
+                group.into_iter().for_each(|(_, reply)| drop(reply.send(result.clone())));
+            }
         }
     }
 
-    fn commit(&mut self, group: &mut [Pending]) -> Result<()> {
-        let Self { db, options, relay, .. } = self;
+    fn commit(&mut self, group: &mut [Pending], bytes: &mut usize) -> Result<()> {
+        if self.health.recheck_files().is_err() {
+            self.check_files()?;
+        }
+        let Self { db, options, relay, health, .. } = self;
+        let mut files = Ok(());
         let hints = transaction(db, "BEGIN IMMEDIATE", || {
+            health.set_locked_out(false);
             relay.receive(db)?;
             let mut hints = HintSet::default();
             for (job, _) in group {
                 let (changes, packs) = load::decide(db, options, job)?;
-                write::apply(db, &changes, &packs)?;
+                write::apply(db, &changes, &packs, bytes)?;
                 hints.extend(changes.hints);
             }
-            if hints.is_empty() { Ok(None) } else { relay.leave(db, &hints).map(|()| Some(hints)) }
+            let hints = if hints.is_empty() { None } else { relay.leave(db, &hints).map(|()| Some(hints))? };
+            // Checked last, since the wait for the lock may have been long. Any error rolls back, and `files` says why.
+            files = health.check_files();
+            if files.is_ok() { Ok(hints) } else { Err(rusqlite::Error::InvalidQuery) }
         });
+        if hints.is_err() {
+            self.check_files().and(files)?;
+        }
         if let Some(hints) = hints.map_err(engine_error)? {
-            relay.committed(hints);
+            self.relay.committed(hints);
         }
         Ok(())
     }
 
-    /// Automatic checkpoints never restart the log while readers overlap. This one waits briefly for them.
-    fn bound_wal(&mut self) {
-        let Some(wal) = self.wal.as_ref().filter(|_| self.wal_checked.elapsed() >= WAL_CHECK_EVERY) else { return };
-        if std::fs::metadata(wal).is_ok_and(|file| file.len() > WAL_BYTES)
-            && let Err(error) =
-                with_patience(CHECKPOINT_PATIENCE, || self.db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)"))
+    fn note_failure(&self, error: &EngineError) {
+        self.health.warn(error);
+        if error.code() == "store_full" {
+            // After a checkpoint the log starts again at its beginning, in space that it already has.
+            let _ = space::checkpoint(&self.db, "PASSIVE");
+        }
+    }
+
+    /// Tries a write as large as the largest that has failed, so that a store which refuses real work does not pass.
+    fn check(&mut self) -> Result<()> {
+        self.check_files()?;
+        // A write that could never fit must not fail the check for good.
+        let half = self.options.max_size_bytes.and_then(|most| usize::try_from(most / 2).ok()).unwrap_or(usize::MAX);
+        let bytes = (self.failed_bytes + SMALL_WRITE_BYTES).min(limits::PAYLOAD_BYTES + SMALL_WRITE_BYTES).min(half);
+        let tried = with_patience(LONG_WAIT, || space::try_writing(&self.db, bytes));
+        tried.map_err(engine_error).inspect_err(|error| self.note_failure(error))?;
+        self.failed_bytes = 0;
+        self.health.recovered();
+        Ok(())
+    }
+
+    /// Checks the files, and when one is first missed saves the commits that only the log has.
+    fn check_files(&mut self) -> Result<()> {
+        let checked = self.health.check_files();
+        let saved = mem::replace(&mut self.upkeep.log_saved, checked.is_err());
+        if let Some(files) = self.health.files.get().filter(|_| checked.is_err() && !saved)
+            && let Err(error) = with_patience(LONG_WAIT, || files.save_log(&self.db))
         {
             tracing::warn!(%error, "could not checkpoint the write-ahead log");
         }
-        self.wal_checked = Instant::now();
+        checked
+    }
+
+    /// Watches over the files and their size, whether or not anything is being written.
+    fn keep_up(&mut self) {
+        let started = Instant::now();
+        if started < self.upkeep.due {
+            return;
+        }
+        let in_place = self.check_files().is_ok();
+        let (has_written, was_shrinking) =
+            (mem::take(&mut self.upkeep.has_written), mem::take(&mut self.upkeep.shrinking));
+        if let Some(files) = self.health.files.get().filter(|_| in_place) {
+            let (bounded, shrunk) = with_patience(UPKEEP_PATIENCE, || {
+                (has_written.then(|| space::bound_log(&self.db, files)), space::shrink(&self.db, files, was_shrinking))
+            });
+            if let Some(Err(error)) = bounded {
+                tracing::warn!(%error, "could not checkpoint the write-ahead log");
+            }
+            // A step that meets a lock or a full disk is taken again the next time.
+            self.upkeep.shrinking = shrunk.unwrap_or(false);
+        }
+        // Shrinking leaves the write lock to others for at least half of the time.
+        self.upkeep.due = Instant::now() + if self.upkeep.shrinking { started.elapsed() } else { UPKEEP_EVERY };
     }
 }

@@ -30,6 +30,11 @@ pub trait Store: Any + Send + Sync {
     /// The batches that hold the next `limit` events after position `after`, read from one snapshot.
     async fn read_events(&self, after: Option<i64>, limit: u32) -> Result<EventLog>;
 
+    /// Fails if it knows that a write would. `ping` asks this once a read has succeeded.
+    async fn check_writes(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Brings the schema up to date.
     async fn migrate(&self) -> Result<Prepared>;
 

@@ -1,7 +1,9 @@
 //! The conformance suite on a SQLite file, and what only SQLite can get wrong.
 
 mod conformance;
+mod files;
 mod full_disk;
+mod health;
 mod opening;
 mod packs;
 mod processes;

@@ -39,6 +39,11 @@ impl Lifecycle for SqlBackend {
         self.read(|tx| maintain::read_retention(tx).map(|_| tx.now())).await
     }
 
+    async fn ping(&self) -> Result<()> {
+        self.now().await?;
+        self.store.check_writes().await
+    }
+
     async fn prepare(&self) -> Result<Prepared> {
         let migrated = self.store.migrate().await?;
         Ok(if self.seed_keys().await? { Prepared::Applied } else { migrated })

@@ -74,3 +74,31 @@ async fn a_bad_url_is_refused_without_showing_its_secrets() {
     }
     assert!(!format!("{:?}", Syncer::new(&outbox, "http://localhost?token=hunter2").unwrap()).contains("hunter2"));
 }
+
+#[tokio::test]
+async fn an_outbox_whose_file_is_taken_away_queues_nothing_more_and_keeps_what_it_had() {
+    for (taken, left) in [("outbox.db", "moved"), ("outbox.db-wal", "outbox.db")] {
+        let folder = tempfile::tempdir().unwrap();
+        let file = |name| folder.path().join(name);
+        let outbox = Outbox::open(file("outbox.db")).await.unwrap();
+        outbox.submit(job()).await.unwrap();
+        fs::rename(file(taken), file("moved")).unwrap();
+        for error in [outbox.submit(job()).await.unwrap_err(), outbox.record_usage("b", [("n", 1)]).await.unwrap_err()]
+        {
+            assert!(error.code() == "configuration" && error.to_string().contains("deleted or renamed"), "{error}");
+        }
+        fs::copy(file(left), file("copy")).unwrap();
+        let backlog = Outbox::open(file("copy")).await.unwrap().backlog().await.unwrap();
+        assert_eq!((backlog.commands, backlog.samples), (1, 0));
+    }
+}
+
+#[tokio::test]
+async fn a_new_outbox_is_its_owners_alone() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let _outbox = Outbox::open(folder.path().join("outbox.db")).await.unwrap();
+    for name in ["outbox.db", "outbox.db-wal", "outbox.db-shm"] {
+        assert_eq!(fs::metadata(folder.path().join(name)).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+}

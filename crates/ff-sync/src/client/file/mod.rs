@@ -14,7 +14,8 @@ use std::{
 };
 
 use ff_core::{ContentionKind, EngineError, Result, StateKind};
-use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
+use ff_sqlite_file::OpenFiles;
+use rusqlite::{Connection, ErrorCode, TransactionBehavior};
 use tokio::sync::{Mutex, MutexGuard, Notify};
 
 /// "FFob".
@@ -53,8 +54,45 @@ pub(super) struct File {
     pub(super) path: Option<PathBuf>,
     /// Wakes this process's syncer. That of another process polls.
     pub(super) changed: Notify,
-    db: Arc<Mutex<Connection>>,
+    db: Arc<Mutex<Database>>,
     syncing: Mutex<()>,
+}
+
+struct Database {
+    connection: Connection,
+    /// `None` in memory.
+    files: Option<OpenFiles>,
+}
+
+impl Database {
+    fn transact<T>(&mut self, behavior: TransactionBehavior, work: impl FnOnce(&Connection) -> Done<T>) -> Done<T> {
+        let transaction = self.connection.transaction_with_behavior(behavior)?;
+        let value = work(&transaction);
+        // Checked last, since the wait for the lock may have been long.
+        if let Some(Err(displaced)) = self.files.as_ref().map(OpenFiles::check) {
+            drop(transaction);
+            self.save_log();
+            return Err(EngineError::configuration(format!("the outbox: {displaced}")).into());
+        }
+        let value = value?;
+        transaction.commit()?;
+        Ok(value)
+    }
+
+    /// Keeps the commits that only the log has, if one of the files has been taken away.
+    fn save_log(&self) {
+        if let Some(files) = self.files.as_ref().filter(|files| files.check().is_err())
+            && let Err(error) = files.save_log(&self.connection)
+        {
+            tracing::warn!(%error, "could not checkpoint the outbox's write-ahead log");
+        }
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        self.save_log();
+    }
 }
 
 /// The right to sync a file, which one syncer has at a time.
@@ -77,6 +115,7 @@ impl File {
                 Some(path) => open_on_disk(&path).map_err(|Fault(error)| naming(&path, error))?,
                 None => (set_up(Connection::open_in_memory()?, None)?, None),
             };
+            let db = Database { connection: db, files: path.as_deref().map(OpenFiles::of) };
             Ok(Self { path, changed: Notify::new(), db: Arc::new(Mutex::new(db)), syncing: Mutex::new(()) })
         })
         .await
@@ -103,13 +142,7 @@ impl File {
     ) -> Result<T> {
         // Taken before the thread starts, so that the work of a cancelled call still comes before that of later ones.
         let mut db = self.db.clone().lock_owned().await;
-        blocking(move || {
-            let transaction = db.transaction_with_behavior(behavior)?;
-            let value = work(&transaction)?;
-            transaction.commit()?;
-            Ok(value)
-        })
-        .await
+        blocking(move || db.transact(behavior, work)).await
     }
 
     pub(super) fn take_turn(&self) -> Result<Turn<'_>> {
@@ -142,8 +175,7 @@ fn naming(path: &Path, error: EngineError) -> EngineError {
 fn open_on_disk(path: &Path) -> Done<(Connection, Option<PathBuf>)> {
     // SQLite would take an empty name, `:memory:` or `file:…` as something that is not this file.
     let path = std::path::absolute(path).map_err(EngineError::configuration)?;
-    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    let db = Connection::open_with_flags(&path, flags)?;
+    let db = ff_sqlite_file::open_or_create(&path)?;
     let path = path.canonicalize().map_err(EngineError::configuration)?;
     Ok((set_up(db, Some(&path))?, Some(path)))
 }
@@ -152,6 +184,7 @@ fn set_up(mut db: Connection, path: Option<&Path>) -> Done<Connection> {
     db.busy_timeout(PATIENCE)?;
     db.set_prepared_statement_cache_capacity(32);
     is_new(&db)?;
+    ff_sqlite_file::sync_fully(&db)?;
     // Switching to WAL does not wait for another process that is doing the same.
     let started = Instant::now();
     while let Err(error) = db.pragma_update(None, "journal_mode", "WAL") {
