@@ -5,10 +5,10 @@
 
 use std::{
     sync::{
-        Arc,
+        Arc, PoisonError,
         atomic::{AtomicBool, AtomicU64, Ordering},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use bytes::Bytes;
@@ -22,6 +22,7 @@ use fred::{
     },
 };
 use tokio::{
+    net::lookup_host,
     runtime::Handle,
     sync::{Mutex, watch},
     time::timeout,
@@ -30,12 +31,13 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     durability::Confirmations,
-    fault::{Fault, classify, silence},
+    fault::{Fault, classify, refuses_writes, silence},
 };
 use crate::{library, settings::Login};
 
 /// Hints that may wait for the listener before it takes them for lost.
 const UNREAD_HINTS: usize = 1024;
+const WARN_EVERY: Duration = Duration::from_secs(10);
 
 pub(super) struct Connection {
     pub client: Client,
@@ -50,15 +52,36 @@ pub(super) struct Connection {
     silent: AtomicBool,
     loading: Mutex<()>,
     loads: AtomicU64,
+    /// When it last logged that the server refuses writes.
+    warned: std::sync::Mutex<Option<Instant>>,
+    server: Server,
 }
 
 impl Connection {
     /// Connects. It must run on the link's single-threaded runtime, where fred's task then stays.
-    pub async fn open(mut server: Server, login: Login, patience: Duration) -> Result<Arc<Self>, Error> {
-        server.tls_server_name = login.tls_name.map(Into::into);
+    pub async fn open(server: Server, login: Login, patience: Duration) -> Result<Arc<Self>, Error> {
+        let patience = login.connect_timeout.map_or(patience, |limit| limit.min(patience));
+        let opening = async {
+            let mut opened = Err(Error::new(ErrorKind::IO, "it has no address of the URL's family"));
+            for address in addresses(&server, &login).await? {
+                opened = Self::connect(address, login.clone(), patience).await;
+                if opened.is_ok() {
+                    break;
+                }
+            }
+            let connection = opened?;
+            if let Some(name) = login.client_name {
+                connection.exchange("CLIENT", &["SETNAME".into(), name.into()]).await?;
+            }
+            Ok(connection)
+        };
+        timeout(patience, opening).await.map_err(|_| silence())?
+    }
+
+    async fn connect(server: Server, login: Login, patience: Duration) -> Result<Arc<Self>, Error> {
         let Login { username, password, database, tls, .. } = login;
         let config = Config {
-            server: ServerConfig::Centralized { server },
+            server: ServerConfig::Centralized { server: server.clone() },
             username,
             password,
             database,
@@ -79,7 +102,7 @@ impl Connection {
             let _ = task.await;
             drop(ended);
         }));
-        timeout(patience, client.wait_for_connect()).await.map_err(|_| silence())??;
+        client.wait_for_connect().await?;
         Ok(Arc::new(Self {
             client,
             confirmations: Confirmations::default(),
@@ -90,6 +113,8 @@ impl Connection {
             silent: AtomicBool::new(false),
             loading: Mutex::new(()),
             loads: AtomicU64::new(0),
+            warned: std::sync::Mutex::default(),
+            server,
         }))
     }
 
@@ -124,7 +149,15 @@ impl Connection {
         if answer.as_ref().is_err_and(|error| matches!(classify(error), Fault::Broken | Fault::Demoted)) {
             self.retire();
         }
-        answer
+        answer.inspect_err(|error| self.warn_if_writes_fail(error))
+    }
+
+    fn warn_if_writes_fail(&self, error: &Error) {
+        let mut warned = self.warned.lock().unwrap_or_else(PoisonError::into_inner);
+        if refuses_writes(error) && warned.is_none_or(|at| at.elapsed() >= WARN_EVERY) {
+            *warned = Some(Instant::now());
+            tracing::warn!(server = %self.server, error = error.details(), "the Valkey server refuses writes");
+        }
     }
 
     /// Loads the library where it is missing: after a restart or `FUNCTION FLUSH`, and on a new primary.
@@ -156,6 +189,7 @@ impl Connection {
     }
 
     async fn exchange(&self, command: &'static str, arguments: &[Bytes]) -> Result<Resp3Frame, Error> {
+        let is_call = command == "FCALL";
         let command = CustomCommand::new_static(command, ClusterHash::Random, false);
         let arguments = arguments.iter().cloned().map(Value::Bytes).collect();
         let frame = tokio::select! {
@@ -165,7 +199,20 @@ impl Connection {
         };
         match frame {
             Resp3Frame::SimpleError { data, .. } => Err(Error::new(ErrorKind::InvalidCommand, data.to_string())),
+            // Every function answers with a list or a number, so something else has answered in the server's place.
+            Resp3Frame::SimpleString { .. } | Resp3Frame::BlobString { .. } | Resp3Frame::Null if is_call => {
+                Err(Error::new(ErrorKind::Unknown, "the answer is not from one of FlowFabric's functions"))
+            }
             frame => Ok(frame),
         }
     }
+}
+
+/// What to connect to, in turn. fred looks a name up by itself, but cannot keep to one family of addresses.
+async fn addresses(server: &Server, login: &Login) -> Result<Vec<Server>, Error> {
+    let tls_server_name = Some(login.tls_name.as_deref().map_or_else(|| server.host.clone(), Into::into));
+    let at = |host| Server { host, port: server.port, tls_server_name: tls_server_name.clone() };
+    let Some(family) = login.family else { return Ok(vec![at(server.host.clone())]) };
+    let found = lookup_host((&*server.host, server.port)).await?;
+    Ok(found.filter(|address| family.has(address)).map(|address| at(address.ip().to_string().into())).collect())
 }

@@ -62,7 +62,35 @@ pub(super) fn cause(error: &Error) -> &str {
     }
 }
 
-/// The error for callers.
+/// Whether the server takes no new work for want of memory, disk or replicas.
+pub(super) fn refuses_writes(error: &Error) -> bool {
+    matches!(code(error), "OOM" | "MISCONF" | "NOREPLICAS")
+}
+
+/// Whether the server, or a proxy before it, refused a command with no code that says why.
+pub(super) fn is_plain_refusal(error: &Error) -> bool {
+    matches!(code(error), "ERR" | "DENIED") && !error.details().contains("max number of clients")
+}
+
+/// The error for a caller that is connecting. What is wrong now is most likely the URL or the server's set-up.
+pub(super) fn explain_opening(server: &Server, error: &Error) -> EngineError {
+    let details = error.details();
+    let refusal = |kind, why: &str| EngineError::validation(kind, format!("valkey at {server} {why}"));
+    match code(error) {
+        // The server's words are left out, because it quotes the arguments of a command that it does not know.
+        "ERR" if details.contains("AUTH") || details.contains("'auth'") => {
+            refusal(ValidationKind::Unauthenticated, "cannot check a user name or password")
+        }
+        _ if is_forbidden(error) => explain(server, error),
+        _ if is_plain_refusal(error) => refusal(ValidationKind::Configuration, &refused_command(details)),
+        _ if *error.kind() == ErrorKind::Config => refusal(ValidationKind::Configuration, details),
+        _ if is_tls_mismatch(error) => refusal(ValidationKind::Configuration, &tls_advice(details)),
+        _ => explain(server, error),
+    }
+}
+
+/// The error for callers once connected. The set-up has worked, so an answer that is not understood may come from a
+/// proxy or a server in trouble. It is retryable, lest it end a worker or drop a result.
 pub(super) fn explain(server: &Server, error: &Error) -> EngineError {
     let details = error.details();
     let refusal = |kind, why: &str| EngineError::validation(kind, format!("valkey at {server} {why}"));
@@ -81,21 +109,23 @@ pub(super) fn explain(server: &Server, error: &Error) -> EngineError {
         "CLUSTERDOWN" | "MOVED" => away(&format!("cannot serve this partition now: {details}")),
         "NOAUTH" => refusal(ValidationKind::Unauthenticated, "needs a password: write it in the URL as :password@"),
         "WRONGPASS" => refusal(ValidationKind::Unauthenticated, "refused the user name or password"),
-        // The server's words are left out, because it quotes the arguments of a command that it does not know.
-        "ERR" if details.contains("AUTH") || details.contains("'auth'") => {
-            refusal(ValidationKind::Unauthenticated, "cannot check a user name or password")
-        }
         _ if is_forbidden(error) => refusal(ValidationKind::Forbidden, &format!("has too narrow an ACL: {details}")),
         "WRONGTYPE" => EngineError::corruption(format!("something else has written to this namespace: {details}")),
         "ERR" if details.contains("user_function") => EngineError::corruption(format!("a function failed: {details}")),
-        "ERR" | "DENIED" if !details.contains("max number of clients") => {
-            refusal(ValidationKind::Configuration, &format!("refused a command: {details}"))
-        }
-        _ if *error.kind() == ErrorKind::Config => refusal(ValidationKind::Configuration, details),
-        _ if is_tls_mismatch(error) => refusal(ValidationKind::Configuration, &tls_advice(details)),
+        _ if is_plain_refusal(error) => away(&refused_command(details)),
+        _ if is_tls_mismatch(error) => away(&tls_advice(details)),
         _ if *error.kind() == ErrorKind::Protocol => away("does not speak the protocol; if it has TLS, use valkeys://"),
         _ => EngineError::transport("valkey", format!("cannot reach {server}: {}", cause(error))),
     }
+}
+
+fn refused_command(details: &str) -> String {
+    // A server quotes the arguments of a command that it does not know, and they may be secret.
+    let words = details.split(", with args").next().unwrap_or(details);
+    let lacks_functions = ["'fcall'", "'function'"].iter().any(|name| words.to_ascii_lowercase().contains(name));
+    let advice =
+        "; FlowFabric needs FCALL and FUNCTION LOAD, so they must not be renamed, disabled or kept back by a proxy";
+    format!("refused a command: {words}{}", if lacks_functions { advice } else { "" })
 }
 
 fn is_tls_mismatch(error: &Error) -> bool {
@@ -106,6 +136,16 @@ fn tls_advice(details: &str) -> String {
     let reason = details.split_once("error: ").map_or(details, |(_, reason)| reason.trim_end_matches([' ', '}']));
     let advice = match reason {
         _ if reason.contains("UnknownIssuer") => "; name its authority with ca_file",
+        _ if reason.contains("CaUsedAsEndEntity") => {
+            "; it shows an authority's certificate as its own, so name that very certificate with ca_file"
+        }
+        _ if reason.contains("UnsupportedCertVersion") => {
+            "; its certificate has version 1 and so no subjectAltName. Issue it again with one, as `openssl x509 -req -extfile` does"
+        }
+        _ if reason.contains("presented: []") => {
+            "; its certificate has no subjectAltName. Issue it again with one, as `openssl req -addext` does"
+        }
+        _ if reason.contains("Expired") => "; renew its certificate",
         _ if reason.contains("NotValidForName") => "; give the name on its certificate as tls_name",
         _ if reason.contains("CertificateRequired") => "; give a client certificate as cert_file and key_file",
         _ => "",

@@ -11,14 +11,14 @@ use tokio::{
 
 use super::{
     Link,
-    fault::explain,
+    fault::{explain_opening, is_plain_refusal},
     listener::Listener,
     pool::Pool,
     server::ServerInfo,
     survey::{Question, first_answer},
     topology::{Surveyor, Topology},
 };
-use crate::{settings::Settings, wakeups::Wakeups, wire::Reply};
+use crate::{library, settings::Settings, wakeups::Wakeups, wire::Reply};
 
 impl Link {
     pub async fn open(settings: &Settings, wakeups: Arc<Wakeups>) -> Result<Self> {
@@ -41,14 +41,15 @@ impl Link {
         let candidates =
             watched.as_ref().and_then(|watched| watched.primary_of(0)).map_or(seeds.clone(), |one| vec![one]);
         let answer = first_answer(&candidates, |server| pool.ask(server, "INFO", &[])).await;
-        let (server, info) = answer.map_err(|(server, error)| explain(server, &error))?;
+        let (server, info) = answer.map_err(|(server, error)| explain_opening(server, &error))?;
         let info = ServerInfo(Reply::from(info).read()?);
         info.check(server, *durability)?;
+        check_functions(&pool, server).await?;
         let topology = match watched {
             Some(watched) => watched,
             None if info.is_cluster() => {
                 let started = survey(Question::ClusterSlots, Arc::clone(&pool)).await;
-                started.map_err(|(server, error)| explain(&server, &error))?
+                started.map_err(|(server, error)| explain_opening(&server, &error))?
             }
             None if seeds.len() == 1 => Topology::single(server.clone()),
             None => {
@@ -82,8 +83,19 @@ impl Link {
     }
 }
 
+/// Refuses a server that cannot load or call functions. Other errors are left to the calls that follow.
+///
+/// Those calls could not tell: the server's refusal quotes their binary arguments, and fred waits for ever on an error
+/// that is not UTF-8.
+async fn check_functions(pool: &Pool, server: &Server) -> Result<()> {
+    match pool.ask(server, "FCALL", &[library::name_of("check_library"), "0".into()]).await {
+        Err(error) if is_plain_refusal(&error) => Err(explain_opening(server, &error)),
+        _ => Ok(()),
+    }
+}
+
 fn explain_sentinel(server: &Server, error: &Error) -> EngineError {
-    match explain(server, error) {
+    match explain_opening(server, error) {
         EngineError::Validation { kind: kind @ ValidationKind::Unauthenticated, .. } => EngineError::validation(
             kind,
             format!("the Sentinel at {server} refused the login: check sentinel_password and sentinel_user"),

@@ -30,8 +30,9 @@ impl ServerInfo {
             format!("runs version {version}; FlowFabric needs Valkey 7.2 or Redis 7.0, or later")
         } else if self.field("sentinel_masters").is_some() {
             "is a Sentinel; add sentinel=NAME to the URL".into()
-        } else if policy != "noeviction" {
-            format!("has maxmemory-policy {policy}, which can drop work; set it to noeviction")
+        } else if policy != "noeviction" && !policy.starts_with("volatile-") {
+            // The volatile policies evict only keys with a time to live, and none of ours has one.
+            format!("has maxmemory-policy {policy}, which can drop work; set it to noeviction or a volatile policy")
         } else if durability.aof && numbers < vec![7, 2] {
             format!("runs version {version}; wait_aof needs 7.2 or later")
         } else if durability.aof && !self.has_aof() {

@@ -2,6 +2,10 @@
 
 use std::io::{BufRead, BufReader, Write};
 
+mod certificates;
+mod options;
+mod refusals;
+
 use crate::servers::*;
 
 #[tokio::test]
@@ -12,7 +16,7 @@ async fn a_wrong_url_is_refused_with_its_cause_and_without_its_password() {
         ("valkey://secret@127.0.0.1", "no password"),
         ("valkey://:secret@127.0.0.1/jobs", "database number"),
         ("valkey://:secret@127.0.0.1?partition=4", "\"partition\" is unknown"),
-        ("valkey://127.0.0.1?password=secret", "\"password\" is unknown"),
+        ("valkey://127.0.0.1?passwort=secret", "\"passwort\" is unknown"),
         ("valkey://127.0.0.1?wait_aof=yes", "wait_aof"),
         ("valkey://127.0.0.1?wait_replicas=-1", "wait_replicas"),
         ("valkey://127.0.0.1?namespace={a}", "namespace"),
@@ -85,7 +89,7 @@ async fn passwords_are_checked_and_databases_kept_apart() {
 #[ignore = "needs Valkey"]
 async fn a_user_with_the_documented_acl_works_in_its_namespace_alone() {
     let server = Server::valkey(Options::new().password("other")).unwrap();
-    let rule = include_str!("../../../../docs/valkey.md").lines().find(|line| line.starts_with("ACL SETUSER app"));
+    let rule = include_str!("../../../../../docs/valkey.md").lines().find(|line| line.starts_with("ACL SETUSER app"));
     server.query(&Vec::from_iter(rule.unwrap().replace("PASSWORD", "secret").split(' '))).unwrap();
     let url = format!("valkey://app:secret@{}", server.address());
     let (producer, worker) = (open(&url).await, open(&url).await);
@@ -132,7 +136,7 @@ async fn certificates_are_checked_both_ways() {
 async fn a_server_that_evicts_is_refused_by_connect_and_by_prepare() {
     let server = Server::valkey(Options::new()).unwrap();
     let backend = open(&server.url()).await;
-    for policy in ["allkeys-lru", "volatile-ttl"] {
+    for policy in ["allkeys-lru", "allkeys-lfu", "allkeys-random"] {
         server.query(&["CONFIG", "SET", "maxmemory-policy", policy]).unwrap();
         assert_says(&refusal(&server.url()).await, "configuration", policy);
         assert_says(&backend.prepare().await.unwrap_err(), "configuration", "set it to noeviction");
