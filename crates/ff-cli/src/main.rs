@@ -15,8 +15,8 @@ use tracing_subscriber::EnvFilter;
 
 use crate::{commands::Command, context::Context, output::Output};
 
-/// `ff work` reports failed attempts itself.
-const DEFAULT_LOG: &str = "warn,ff_sdk::task=error";
+/// `ff work` reports failed attempts itself, and a migration shows its progress.
+const DEFAULT_LOG: &str = "warn,ff_sdk::task=error,ff_migration=info";
 
 const AFTER_HELP: &str = "\
 Try it, with nothing to set up:

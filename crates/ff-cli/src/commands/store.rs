@@ -20,7 +20,8 @@ pub struct Ping {}
 /// Install or upgrade what the engine needs in the store
 ///
 /// Postgres needs it before its first use and after an upgrade; the other stores prepare themselves. It is safe to
-/// repeat, and to run beside workers.
+/// repeat and to interrupt. Processes of 0.1.0 that open the store themselves are refused from then on. It also mends
+/// a Postgres schema that was renamed, and lets Valkey go on without a partition that was lost.
 #[derive(Args)]
 pub struct Migrate {}
 
