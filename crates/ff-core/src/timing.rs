@@ -1,12 +1,17 @@
 //! When a schedule ticks. All times are milliseconds since the Unix epoch.
 
+mod expression;
+
 use std::iter::successors;
 
-use croner::Cron;
-use croner::parser::CronParser;
+use expression::Expression;
+pub(crate) use expression::split_zone;
 use jiff::Timestamp;
 use jiff::civil::DateTime;
-use jiff::tz::{AmbiguousOffset, TimeZone, TimeZoneDatabase};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone, TimeZoneDatabase};
+
+/// No zone's clocks have gone back by more than a day.
+const LONGEST_REPEAT_SECONDS: i64 = 24 * 60 * 60;
 
 /// Why a schedule's timing was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -37,20 +42,25 @@ pub struct Timing(Rule);
 
 #[derive(Clone, Debug)]
 enum Rule {
-    Cron { cron: Box<Cron>, zone: TimeZone },
+    Cron { expression: Box<Expression>, zone: TimeZone },
     Every { interval_ms: i64, anchor_ms: i64 },
 }
 
 impl Timing {
     /// Ticks at the local times that a cron expression names in an IANA time zone.
     ///
-    /// The expression has five fields, or six with seconds first, or is a nickname such as `@daily`. A local time
-    /// that daylight saving skips fires at the next valid instant; one that it repeats fires the first time only.
+    /// The expression has five fields, or six with seconds first, or is a nickname such as `@daily`. A
+    /// `CRON_TZ=` prefix takes the place of `time_zone`.
+    ///
+    /// A local time that daylight saving skips fires at the next valid instant. One that it repeats fires both times
+    /// if the hours or minutes have a wildcard or a step, and otherwise the first time only.
     pub fn cron(expression: &str, time_zone: &str) -> Result<Self, TimingError> {
-        let cron = parse_cron(expression)
+        let (prefix, fields) = split_zone(expression);
+        let time_zone = prefix.unwrap_or(time_zone);
+        let parsed = expression::parse(fields)
             .map_err(|detail| TimingError::Malformed { expression: expression.to_owned(), detail })?;
         let zone = find_zone(time_zone).ok_or_else(|| TimingError::UnknownTimeZone(time_zone.to_owned()))?;
-        let timing = Self(Rule::Cron { cron: Box::new(cron), zone });
+        let timing = Self(Rule::Cron { expression: Box::new(parsed), zone });
         // With no year field, an expression that fires once keeps firing.
         match timing.next_after(0) {
             Some(_) => Ok(timing),
@@ -69,8 +79,13 @@ impl Timing {
     /// The first tick later than `ms`, or `None` past the end of the calendar.
     pub fn next_after(&self, ms: i64) -> Option<i64> {
         match &self.0 {
-            Rule::Cron { cron, zone } => {
-                first_instant(cron.find_next_occurrence(&latest_local_time(ms, zone)?, false).ok()?, zone)
+            Rule::Cron { expression, zone } => {
+                let (cron, from) = (&expression.cron, ms.div_euclid(1000) + 1);
+                let tick = first_instant(cron.find_next_occurrence(&latest_local_time(ms, zone)?, false).ok()?, zone)?;
+                let again = repeats(expression, zone, from, tick.div_euclid(1000)).filter_map(|repeat| {
+                    repeat.instant(cron.find_next_occurrence(&repeat.local_time(from)?, true).ok()?)
+                });
+                again.chain([tick]).min()
             }
             &Rule::Every { interval_ms, anchor_ms } => {
                 ms.checked_add(interval_ms - since_tick(ms, interval_ms, anchor_ms))
@@ -88,29 +103,50 @@ impl Timing {
 
     fn at_or_before(&self, ms: i64) -> Option<i64> {
         match &self.0 {
-            Rule::Cron { cron, zone } => {
-                first_instant(cron.find_previous_occurrence(&latest_local_time(ms, zone)?, true).ok()?, zone)
+            Rule::Cron { expression, zone } => {
+                let (cron, to) = (&expression.cron, ms.div_euclid(1000));
+                let tick =
+                    first_instant(cron.find_previous_occurrence(&latest_local_time(ms, zone)?, true).ok()?, zone)?;
+                let again = repeats(expression, zone, tick.div_euclid(1000), to).filter_map(|repeat| {
+                    repeat.instant(cron.find_previous_occurrence(&repeat.local_time(to)?, true).ok()?)
+                });
+                again.chain([tick]).max()
             }
             &Rule::Every { interval_ms, anchor_ms } => ms.checked_sub(since_tick(ms, interval_ms, anchor_ms)),
         }
     }
 }
 
-fn parse_cron(expression: &str) -> Result<Cron, String> {
-    match expression.split_whitespace().count() {
-        5 | 6 => {}
-        1 if expression.trim_start().starts_with('@') => {
-            const NICKNAMES: [&str; 7] =
-                ["@yearly", "@annually", "@monthly", "@weekly", "@daily", "@midnight", "@hourly"];
-            if !NICKNAMES.iter().any(|name| name.eq_ignore_ascii_case(expression.trim())) {
-                return Err(format!("the nicknames are {}", NICKNAMES.join(", ")));
-            }
-        }
-        fields => return Err(format!("it needs 5 fields, or 6 with seconds first, and has {fields}")),
+/// The seconds during which a zone's clocks show local times for the second time.
+struct Repeat {
+    first: i64,
+    last: i64,
+    offset: Offset,
+}
+
+impl Repeat {
+    /// The local time at its second that is nearest to `second`.
+    fn local_time(&self, second: i64) -> Option<DateTime> {
+        Some(self.offset.to_datetime(Timestamp::from_second(second.clamp(self.first, self.last)).ok()?))
     }
-    // "Sloppy" admits the common `5/15`.
-    let parser = CronParser::builder().sloppy_ranges(true).build();
-    parser.parse(expression).map_err(|error| error.to_string())
+
+    /// When it shows `local`, if it does.
+    fn instant(&self, local: DateTime) -> Option<i64> {
+        let instant = self.offset.to_timestamp(local).ok()?;
+        (self.first..=self.last).contains(&instant.as_second()).then(|| instant.as_millisecond())
+    }
+}
+
+/// The repeats in which an expression ticks, of those that reach into the seconds `from..=to`.
+fn repeats(expression: &Expression, zone: &TimeZone, from: i64, to: i64) -> impl Iterator<Item = Repeat> {
+    let start = Timestamp::from_second(from - LONGEST_REPEAT_SECONDS).ok().filter(|_| expression.is_periodic);
+    let changes = start.into_iter().flat_map(move |start| zone.following(start));
+    changes.take_while(move |change| change.timestamp().as_second() <= to).filter_map(move |change| {
+        let (first, offset) = (change.timestamp().as_second(), change.offset());
+        let back = zone.to_offset(Timestamp::from_second(first - 1).ok()?).seconds() - offset.seconds();
+        let last = first + i64::from(back) - 1;
+        (back > 0 && last >= from).then_some(Repeat { first, last, offset })
+    })
 }
 
 /// Prefers the system's database, which is updated more often than the copy built in.

@@ -51,7 +51,79 @@ fn a_repeated_local_time_fires_once() {
     let (zone, before) = ("America/New_York", "2026-11-01T00:45-04:00");
     assert_ticks("30 1 * * *", zone, before, &["2026-11-01T01:30-04:00", "2026-11-02T01:30-05:00"]);
     assert_ticks("30 1 * * *", zone, "2026-11-01T01:10-05:00", &["2026-11-02T01:30-05:00"]);
-    assert_ticks("30 * * * *", zone, before, &["2026-11-01T01:30-04:00", "2026-11-01T02:30-05:00"]);
+    assert_ticks("0,30 1-2 * * *", zone, "2026-11-01T01:10-04:00", &["2026-11-01T05:30Z", "2026-11-01T07:00Z"]);
+    assert_ticks("*/30 30 1 * * *", zone, before, &["2026-11-01T05:30Z", "2026-11-01T05:30:30Z", "2026-11-02T06:30Z"]);
+    assert_ticks("45 1 * * *", "Australia/Lord_Howe", "2026-04-04T14:00Z", &["2026-04-04T14:45Z", "2026-04-05T15:15Z"]);
+    assert_ticks("@daily", "America/Havana", "2026-11-01T03:00Z", &["2026-11-01T04:00Z", "2026-11-02T05:00Z"]);
+}
+
+#[test]
+fn a_wildcard_or_step_keeps_its_pace_when_clocks_change() {
+    for (zone, change) in [
+        ("America/New_York", "2026-11-01T06:00Z"),
+        ("America/New_York", "2026-03-08T07:00Z"),
+        ("Australia/Lord_Howe", "2026-04-04T15:00Z"),
+        ("Australia/Lord_Howe", "2026-10-03T15:30Z"),
+        ("America/Santiago", "2026-04-05T03:00Z"),
+        ("America/Santiago", "2026-09-06T04:00Z"),
+        ("America/Havana", "2026-11-01T05:00Z"),
+        ("Antarctica/Troll", "2026-10-25T01:00Z"),
+    ] {
+        for (expression, minutes) in [("*/5 * * * *", 5), ("0,30 * * * *", 30), ("0 0/15 0-23 * * *", 15)] {
+            let (timing, from, to) =
+                (Timing::cron(expression, zone).unwrap(), ms(change) - 3 * HOUR, ms(change) + 3 * HOUR);
+            let expected: Vec<i64> = (from..=to).step_by(minutes * 60_000).collect();
+            let forward: Vec<i64> = ticks_after(&timing, from - 1).take(expected.len()).collect();
+            assert_eq!(forward, expected, "{expression} in {zone}");
+            assert_eq!(timing.latest_ticks(from, to, 100), expected, "{expression} in {zone}");
+        }
+    }
+    let (zone, before) = ("America/New_York", "2026-11-01T04:45Z");
+    assert_ticks("@hourly", zone, before, &["2026-11-01T05:00Z", "2026-11-01T06:00Z", "2026-11-01T07:00Z"]);
+    let twice =
+        ["2026-11-01T05:00Z", "2026-11-01T05:30Z", "2026-11-01T06:00Z", "2026-11-01T06:30Z", "2026-11-02T06:00Z"];
+    assert_ticks("*/30 1 * * *", zone, before, &twice);
+}
+
+#[test]
+fn crontab_spellings_mean_the_same_as_the_plain_ones() {
+    let ticks = |expression, zone| -> Vec<i64> {
+        ticks_after(&Timing::cron(expression, zone).unwrap(), ms("2026-01-01T00:00Z")).take(40).collect()
+    };
+    for (spelled, plain) in [
+        ("25 6\t* * *", "25 6 * * *"),
+        ("0 9 * * Monday", "0 9 * * 1"),
+        ("0 9 * * tues,Thurs-saturday", "0 9 * * 2,4,5,6"),
+        ("0 9 * * FRI-MON", "0 9 * * 5,6,0,1"),
+        ("0 9 * * 5-1", "0 9 * * 5,6,0,1"),
+        ("0 9 * * 7-2", "0 9 * * 0,1,2"),
+        ("0 9 * * Monday-Sunday", "0 9 * * *"),
+        ("0 9 * * fri-tue/2", "0 9 * * 5,0,2"),
+        ("0 9 * * Friday#2", "0 9 * * 5#2"),
+        ("0 9 13 * +sat-mon", "0 9 13 * +6,0,1"),
+        ("0 9 1 January,sept *", "0 9 1 1,9 *"),
+        ("0 0 9 1 November-FEB *", "0 9 1 11,12,1,2 *"),
+        ("0 22-2 * * *", "0 22,23,0,1,2 * * *"),
+    ] {
+        assert_eq!(ticks(spelled, "UTC"), ticks(plain, "UTC"), "{spelled}");
+    }
+    for prefixed in ["CRON_TZ=Asia/Tokyo 0 0 * * *", "TZ=Asia/Tokyo\t@daily", "CRON_TZ=\"Asia/Tokyo\"\n0 0 * * *"] {
+        assert_eq!(ticks(prefixed, "UTC"), ticks("0 0 * * *", "Asia/Tokyo"), "{prefixed}");
+    }
+    for bad in ["0 9 * * Mondays", "0 9 * * MO", "0 9 * * 8-1", "0 9 * 13-2 *", "0 9 * * FRI-MON/0", "CRON_TZ=UTC"] {
+        assert!(matches!(Timing::cron(bad, "UTC"), Err(TimingError::Malformed { .. })), "{bad}");
+    }
+    let unknown = Timing::cron("CRON_TZ=Mars/Olympus @daily", "UTC").unwrap_err();
+    assert_eq!(unknown, TimingError::UnknownTimeZone("Mars/Olympus".into()));
+}
+
+#[test]
+fn either_day_field_is_enough_unless_one_is_a_bare_wildcard_or_a_plus_joins_them() {
+    let thursday = "2026-01-01T00:00Z";
+    assert_ticks("0 0 13 * FRI", "UTC", "2026-01-08T00:00Z", &["2026-01-09T00:00Z", "2026-01-13T00:00Z"]);
+    assert_ticks("0 0 */2 * FRI", "UTC", thursday, &["2026-01-02T00:00Z", "2026-01-03T00:00Z"]);
+    assert_ticks("0 0 ? * FRI", "UTC", thursday, &["2026-01-02T00:00Z", "2026-01-09T00:00Z"]);
+    assert_ticks("0 0 13 * +FRI", "UTC", thursday, &["2026-02-13T00:00Z", "2026-03-13T00:00Z"]);
 }
 
 #[test]
@@ -105,6 +177,7 @@ proptest! {
             ("Australia/Lord_Howe", "2026-04-04T15:00Z"),
             ("Australia/Lord_Howe", "2026-10-03T15:30Z"),
             ("America/Nuuk", "2026-03-29T01:00Z"),
+            ("America/Nuuk", "2026-10-25T01:00Z"),
         ]),
         expression in "(0|30|59|\\*/20|10,40) (\\*|1|2|3|23|1-3|\\*/2) \\* \\* (\\*|SAT|SUN)",
         from in -3 * HOUR..HOUR,
