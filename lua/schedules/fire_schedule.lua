@@ -2,7 +2,7 @@
 --
 -- Keys: schedules, schedules:due, executions, and the indexes of the new executions.
 -- Arguments: its name; the version that must be stored; its bytes afterwards; when it is next due; specs and items;
---   if it skips overlaps, {its last execution, its bytes if that is unfinished}.
+--   if it skips overlaps, {its last execution, and if that is unfinished its bytes and when it is due}.
 -- Replies: nothing.
 
 call.register('fire_schedule', call.GROWS, function(name, version, packed, due_at, batch_specs, items, overlap)
@@ -11,7 +11,7 @@ call.register('fire_schedule', call.GROWS, function(name, version, packed, due_a
   end
   local last = overlap and executions.stored(overlap[1])
   if last and not record.FINAL[last.state] then
-    return schedules.put(name, overlap[2], due_at)
+    return schedules.put(name, overlap[2], overlap[3])
   end
   leases.need(items)
   for _, item in ipairs(items) do

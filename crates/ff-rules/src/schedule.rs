@@ -1,6 +1,6 @@
 //! Storing schedules and firing their ticks.
 
-use ff_core::{EngineError, Page, PageRequest, Schedule, ScheduleStatus};
+use ff_core::{EngineError, Overlap, Page, PageRequest, Schedule, ScheduleStatus};
 
 use crate::{
     Ruling, Txn,
@@ -56,24 +56,20 @@ pub(crate) fn fire(
     ScheduleRecord(mut status): ScheduleRecord,
     allowance: &mut Allowance,
 ) -> Ruling<()> {
-    let mut ticks = status.take_due(tx.now).unwrap_or_else(|error| {
+    let last = status.last_execution.filter(|_| status.schedule.overlap == Overlap::Skip);
+    let overlapping = last.map_or(Ok(None), |id| tx.stored(id))?.is_some_and(|last| !last.state.is_final());
+    let executions = status.fire(tx.now, overlapping).unwrap_or_else(|error| {
         // Only a time zone that this release no longer knows leads here.
         tx.set_aside.push(format!("schedule {:?}, now paused: {error}", status.schedule.name));
         status.schedule.paused = true;
         status.next_runs.clear();
         Vec::new()
     });
-    if !allowance.take(ticks.len() as u32) {
+    if !allowance.take(executions.len() as u32) {
         return Ok(());
     }
-    if status.schedule.overlap == ff_core::Overlap::Skip {
-        let last = status.last_execution.map_or(Ok(None), |id| tx.stored(id))?;
-        ticks.truncate(usize::from(last.is_none_or(|last| last.state.is_final())));
-    }
-    tx.each(ticks, |tx, tick| {
-        let mut execution = status.schedule.execution_at(tick);
+    tx.each(executions, |tx, mut execution| {
         let id = execution.assign_id();
-        (status.last_tick, status.last_execution) = (Some(tick), Some(id));
         submit::submit(tx, &execution, id)
     })?;
     save(tx, status);

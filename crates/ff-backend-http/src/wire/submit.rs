@@ -131,8 +131,8 @@ shape! {
         overlap: Overlap,
         /// Which ticks fire after downtime.
         catch_up: CatchUp,
-        /// No tick fires, or is owed, while it is paused.
-        paused: bool,
+        /// Pauses or resumes it; unless given, a stored pause stays. No tick fires, or is owed, while it is paused.
+        paused: Option<bool>,
     }
 
     /// A stored schedule.
@@ -208,13 +208,18 @@ impl Schedule {
     pub fn named(self, name: String) -> Result<ff_core::Schedule> {
         let from = self;
         let to = ff_core::Schedule::new(name, from.execution.into_execution()?);
-        Ok(transfer!(from => to; cron, time_zone, every_ms, overlap, catch_up, paused))
+        let to = transfer!(from => to; cron, time_zone, every_ms, overlap, catch_up);
+        Ok(match from.paused {
+            Some(paused) => to.paused(paused),
+            None => to,
+        })
     }
 }
 
 impl From<ff_core::Schedule> for Schedule {
     fn from(from: ff_core::Schedule) -> Self {
-        transfer!(from => Self::new(from.execution.into()); cron, time_zone, every_ms, overlap, catch_up, paused)
+        let to = Self { paused: from.requested_pause(), ..Self::new(from.execution.into()) };
+        transfer!(from => to; cron, time_zone, every_ms, overlap, catch_up)
     }
 }
 
@@ -245,7 +250,8 @@ impl TryFrom<ScheduleStatus> for ff_core::ScheduleStatus {
 
     fn try_from(from: ScheduleStatus) -> Result<Self> {
         let schedule = ff_core::Schedule::new(from.name, from.execution.into_execution()?);
-        let schedule = transfer!(from => schedule; cron, time_zone, every_ms, overlap, catch_up, paused);
+        let schedule = transfer!(from => schedule; cron, time_zone, every_ms, overlap, catch_up);
+        let schedule = if from.paused { schedule.paused(true) } else { schedule };
         Ok(transfer!(from => Self::new(schedule, from.anchor); next_runs, last_tick, last_execution))
     }
 }

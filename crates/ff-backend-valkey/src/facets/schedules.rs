@@ -79,25 +79,22 @@ impl ValkeyBackend {
             let removed: bool = self.write(home, "delete_schedule", (name, Stored::version_of(&packed))).await?;
             return Ok(removed.then(|| format!("schedule {name:?}")));
         };
+        // Only the store can tell whether the last execution is unfinished, so it is sent the outcome of each case.
+        let overlap = status.last_execution.filter(|_| status.schedule.overlap == Overlap::Skip).and_then(|last| {
+            let mut held = status.clone();
+            held.fire(now, true).ok().map(|_| (last, Stored::encode(&held), held.due_at()))
+        });
         let mut report = None;
-        let mut ticks = status.take_due(now).unwrap_or_else(|error| {
+        let executions = status.fire(now, false).unwrap_or_else(|error| {
             // Only a time zone that this release no longer knows leads here.
             report = Some(format!("schedule {name:?}, now paused: {error}"));
             status.schedule.paused = true;
             status.next_runs.clear();
             Vec::new()
         });
-        let mut overlap = None;
-        if status.schedule.overlap == Overlap::Skip {
-            overlap = status.last_execution.map(|last| (last, Stored::encode(&status)));
-            ticks.truncate(1);
-        }
         let mut submission = Submission::default();
-        for tick in ticks {
-            let mut execution = status.schedule.execution_at(tick);
-            let id = execution.assign_id();
-            (status.last_tick, status.last_execution) = (Some(tick), Some(id));
-            submission.add(id, &execution, Table::default());
+        for mut execution in executions {
+            submission.add(execution.assign_id(), &execution, Table::default());
         }
         let Submission { specs, items, blobs, .. } = submission;
         let arguments = (name, version, Stored::encode(&status), status.due_at(), specs, items, overlap);

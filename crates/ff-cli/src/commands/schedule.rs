@@ -82,6 +82,9 @@ struct Definition {
     /// Store it paused
     #[arg(long)]
     paused: bool,
+    /// Resume it if it is paused; without this, a pause stays
+    #[arg(long, conflicts_with = "paused")]
+    resume: bool,
     #[command(flatten)]
     template: Template,
 }
@@ -99,7 +102,8 @@ impl Definition {
         let execution = NewExecution::new(self.kind).lane(self.lane).payload(self.payload.read()?);
         let schedule = Schedule::new(self.name, self.template.apply(execution)?);
         let schedule = schedule.cron(self.cron).time_zone(self.time_zone).every_ms(ms(self.every));
-        Ok(schedule.overlap(self.overlap).catch_up(self.catch_up).paused(self.paused))
+        let schedule = schedule.overlap(self.overlap).catch_up(self.catch_up);
+        Ok(if self.paused || self.resume { schedule.paused(self.paused) } else { schedule })
     }
 }
 

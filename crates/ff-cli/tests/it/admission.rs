@@ -39,6 +39,14 @@ fn a_schedule_fires_until_it_is_paused(ff: Ff) {
 
     ff.ok(["schedule", "set", "tick", "beat", "7", "--every", "300ms", "--overlap", "skip", "--paused"]);
     assert_eq!(row(&ff.ok(["schedules"]), "tick"), ["tick", "every", "300ms", "default", "beat", "-", "paused"]);
+    let set = ["schedule", "set", "tick", "beat", "7", "--every", "300ms", "--overlap", "skip"];
+    assert_eq!(ff.json(set)["paused"], true);
+    assert_eq!(
+        ff.json(["schedule", "set", "tick", "beat", "--cron", "25 6\t1 January *", "--resume"])["paused"],
+        false
+    );
+    ff.ok(["schedule", "pause", "tick"]);
+    ff.ok(set);
     ff.ok(["schedule", "resume", "tick"]);
     let worker = ff.start(["work", "--", "cat"]);
     worker.says("beat  attempt 0 succeeded");

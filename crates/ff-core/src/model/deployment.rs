@@ -126,6 +126,8 @@ model! {
         set_aside: Vec<String>,
         /// What went wrong while the rest of the pass went on, such as a partition that did not answer.
         failures: Vec<String>,
+        /// How far the store's clock has gone back, if the pass found timers that a later clock set. It mends them.
+        clock_back_ms: u64,
     }
 
     /// What an operation by filter did.

@@ -1,10 +1,15 @@
+mod status;
+
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+pub use status::ScheduleStatus;
 
-use crate::{EngineError, ExecutionId, NewExecution, Result, Timestamp, id::slot_for_key, limits, timing::Timing};
-
-/// A tick this late was missed during downtime.
-const MISSED_AFTER_MS: u64 = 10_000;
+use crate::{
+    EngineError, ExecutionId, IntoField, NewExecution, Result, Timestamp,
+    id::slot_for_key,
+    limits,
+    timing::{Timing, split_zone},
+};
 
 words! {
     /// What a tick does while the execution of the last one is unfinished.
@@ -13,7 +18,7 @@ words! {
         /// It fires.
         #[default]
         Allow = "allow",
-        /// It is dropped.
+        /// It is dropped. The missed ticks of [`CatchUp::All`] wait their turn instead.
         Skip = "skip",
     }
 }
@@ -33,47 +38,72 @@ pub enum CatchUp {
     All(u32),
 }
 
-carrier! {
-    /// Work to submit again and again. Give it `cron` or `every_ms`.
-    pub struct Schedule {
-        /// Its name.
-        name: String,
-        /// What each tick submits, without an id, key or absolute time. It gets the tags `schedule` and `tick`.
-        execution: NewExecution,
-    }
-    optional {
-        /// Five fields, six with seconds first, or `@daily` and its kin.
-        cron: Option<String>,
-        /// The IANA zone of `cron`; UTC unless given.
-        time_zone: Option<String>,
-        /// An interval, counted from when it was set.
-        every_ms: Option<u64>,
-        /// What a tick does while the last one's execution is unfinished.
-        overlap: Overlap,
-        /// Which ticks fire after downtime.
-        catch_up: CatchUp,
-        /// No tick fires, or is owed, while it is paused.
-        paused: bool,
-    }
+/// Work to submit again and again. Give it `cron` or `every_ms`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// Its name.
+    pub name: String,
+    /// What each tick submits, without an id, key or absolute time. It gets the tags `schedule` and `tick`.
+    pub execution: NewExecution,
+    /// Five fields, six with seconds first, or `@daily` and its kin.
+    #[serde(default)]
+    pub cron: Option<String>,
+    /// The IANA zone of `cron`; UTC unless given.
+    #[serde(default)]
+    pub time_zone: Option<String>,
+    /// An interval, counted from when it was set.
+    #[serde(default)]
+    pub every_ms: Option<u64>,
+    /// What a tick does while the last one's execution is unfinished.
+    #[serde(default)]
+    pub overlap: Overlap,
+    /// Which ticks fire after downtime.
+    #[serde(default)]
+    pub catch_up: CatchUp,
+    /// No tick fires, or is owed, while it is paused. Left alone, it keeps the pause of the schedule that it replaces.
+    #[serde(default)]
+    pub paused: bool,
+    /// Tells a `paused` that was set to false from one that was left alone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pause_given: bool,
+}
 
-    /// A stored schedule. Its methods hold the arithmetic of ticks for every backend.
-    pub struct ScheduleStatus {
-        /// The schedule.
-        schedule: Schedule,
-        /// When its timing was last set.
-        anchor: Timestamp,
-    }
-    optional {
-        /// Its next five ticks, the first of which may be overdue; none while it is paused.
-        next_runs: Vec<Timestamp>,
-        /// The last tick that fired.
-        last_tick: Option<Timestamp>,
-        /// That tick's execution.
-        last_execution: Option<ExecutionId>,
+// A stored schedule equals the one that was put, whether or not that spelled out `paused(false)`.
+impl PartialEq for Schedule {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { name, execution, cron, time_zone, every_ms, overlap, catch_up, paused, pause_given: _ } = self;
+        (name, execution, cron, time_zone) == (&other.name, &other.execution, &other.cron, &other.time_zone)
+            && (*every_ms, *overlap, *catch_up, *paused)
+                == (other.every_ms, other.overlap, other.catch_up, other.paused)
     }
 }
 
 impl Schedule {
+    /// Makes one from its required fields; the others start at their defaults.
+    pub fn new(name: impl IntoField<String>, execution: impl IntoField<NewExecution>) -> Self {
+        let (name, execution) = (name.into_field(), execution.into_field());
+        let (cron, time_zone, every_ms, overlap, catch_up) = Default::default();
+        Self { name, execution, cron, time_zone, every_ms, overlap, catch_up, paused: false, pause_given: false }
+    }
+
+    setter!(cron: Option<String>);
+    setter!(time_zone: Option<String>);
+    setter!(every_ms: Option<u64>);
+    setter!(overlap: Overlap);
+    setter!(catch_up: CatchUp);
+
+    /// Has it stored paused, or with `false` resumed. Without this call a stored pause stays.
+    #[must_use]
+    pub fn paused(self, value: impl IntoField<bool>) -> Self {
+        Self { paused: value.into_field(), pause_given: true, ..self }
+    }
+
+    /// Whether putting it pauses or resumes the stored schedule; `None` if that stays as it is.
+    pub fn requested_pause(&self) -> Option<bool> {
+        (self.paused || self.pause_given).then_some(self.paused)
+    }
+
     /// Checks the timing and the template.
     pub fn validate(&self) -> Result<()> {
         limits::check_name("schedule", &self.name)?;
@@ -91,8 +121,14 @@ impl Schedule {
     fn timing(&self, anchor: Timestamp) -> Result<Timing> {
         match (&self.cron, self.every_ms) {
             (Some(cron), None) => {
-                limits::check_name("cron expression", cron)?;
+                limits::check_name("cron expression", &cron.replace(['\t', '\r', '\n'], " "))?;
                 limits::check_names("time zone", &self.time_zone)?;
+                if let Some((prefix, given)) = split_zone(cron).0.zip(self.time_zone.as_ref())
+                    && !prefix.eq_ignore_ascii_case(given)
+                {
+                    let problem = format!("the cron expression names the zone {prefix:?}, but time_zone is {given:?}");
+                    return Err(EngineError::invalid(problem));
+                }
                 Ok(Timing::cron(cron, self.time_zone.as_deref().unwrap_or("UTC"))?)
             }
             (None, Some(_)) if self.time_zone.is_some() => Err(EngineError::invalid("time_zone goes with cron only")),
@@ -114,49 +150,5 @@ impl Schedule {
         execution.capabilities.sort_unstable();
         execution.capabilities.dedup();
         execution
-    }
-}
-
-impl ScheduleStatus {
-    /// `schedule`, stored at `now` over `previous`. Ticks keep their rhythm unless the timing changed.
-    pub fn stored(schedule: Schedule, previous: Option<Self>, now: Timestamp) -> Result<Self> {
-        let mut status = previous.unwrap_or_else(|| Self::new(schedule.clone(), now));
-        let old = std::mem::replace(&mut status.schedule, schedule);
-        let new = &status.schedule;
-        if (&old.cron, &old.time_zone, old.every_ms) != (&new.cron, &new.time_zone, new.every_ms) {
-            status.anchor = now;
-            status.next_runs.clear();
-        }
-        if new.paused {
-            status.next_runs.clear();
-        } else if status.next_runs.is_empty() {
-            status.plan_from(&new.timing(status.anchor)?, now);
-        }
-        Ok(status)
-    }
-
-    /// When it must next be looked at.
-    pub fn due_at(&self) -> Option<Timestamp> {
-        self.next_runs.first().copied()
-    }
-
-    /// Moves past `now` and returns the ticks to fire, oldest first, before any are dropped for overlap.
-    pub fn take_due(&mut self, now: Timestamp) -> Result<Vec<Timestamp>> {
-        let Some(oldest) = self.due_at().filter(|due| *due <= now) else { return Ok(Vec::new()) };
-        let most = match self.schedule.catch_up {
-            _ if now.ms_since(oldest) <= MISSED_AFTER_MS => limits::CATCH_UP,
-            CatchUp::None => 0,
-            CatchUp::Latest => 1,
-            CatchUp::All(most) => most,
-        };
-        let timing = self.schedule.timing(self.anchor)?;
-        let ticks = timing.latest_ticks(oldest.as_millis(), now.as_millis(), most as usize);
-        self.plan_from(&timing, now);
-        Ok(ticks.into_iter().map(Timestamp::from_millis).collect())
-    }
-
-    fn plan_from(&mut self, timing: &Timing, now: Timestamp) {
-        let ticks = std::iter::successors(timing.next_after(now.as_millis()), |tick| timing.next_after(*tick));
-        self.next_runs = ticks.take(5).map(Timestamp::from_millis).collect();
     }
 }

@@ -31,7 +31,7 @@ carrier! {
         timeout_ms: Option<u64>,
         /// Submitting this key again within its window returns the first execution.
         idempotency_key: Option<String>,
-        /// That window; 24 hours unless given.
+        /// That window, for all of which the execution is kept. Without it, 24 hours or until the execution is trimmed.
         idempotency_window_ms: Option<u64>,
         /// While an execution with this key is unfinished, submitting the key returns it.
         unique_key: Option<String>,
@@ -62,7 +62,8 @@ carrier! {
 }
 
 model! {
-    /// Until the execution first starts, each submission of the key replaces its payload and restarts its delay.
+    /// Until the execution first starts, each submission of its kind and key restarts its delay, and replaces its
+    /// payload and all its options but the id and keys.
     pub struct Debounce {
         /// Names the burst.
         key: String,
@@ -77,6 +78,11 @@ model! {
         id: ExecutionId,
         /// Whether it existed already.
         duplicate: bool,
+    }
+    optional {
+        /// It existed already with another kind, so the handler that was asked for will not run.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        other_kind: bool,
     }
 }
 

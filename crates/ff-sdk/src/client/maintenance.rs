@@ -81,6 +81,10 @@ impl Client {
         for record in &pass.set_aside {
             tracing::error!(record, "maintenance set a damaged record aside");
         }
+        if pass.clock_back_ms > 0 {
+            let mended = "schedules, rate quotas and budgets go on from its present time";
+            tracing::warn!(back_ms = pass.clock_back_ms, "the store's clock went back; {mended}");
+        }
         Ok(pass)
     }
 }

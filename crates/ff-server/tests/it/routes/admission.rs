@@ -43,7 +43,11 @@ async fn schedules_fire(store: Store) {
     assert_eq!(times, ["-07-01T00:30:00.000Z"; 5]);
 
     let often = json!({"every_ms": 1_000, "execution": {"kind": "k", "lane": "ticks", "payload": [1]}});
-    api.put("/v1/schedules/report", often).await.ok();
+    api.post("/v1/schedules/report/pause", json!({})).await.ok();
+    assert_eq!(api.put("/v1/schedules/report", often.clone()).await.ok()["paused"], true);
+    let mut resumed = often;
+    resumed["paused"] = json!(false);
+    assert_eq!(api.put("/v1/schedules/report", resumed).await.ok()["paused"], false);
     assert_eq!(api.claim("ticks").await["payload"], json!([1]));
     assert_eq!(each(&api.get("/v1/schedules").await.ok(), "name"), ["report"]);
     assert_eq!(api.send("DELETE", "/v1/schedules/report", "").await.ok(), json!({"changed": true}));
