@@ -38,6 +38,8 @@ function audits.plan(quota, tenants)
   if call.partitions > 1 and not quota.audit_at and is_needed(quota, tenants) then
     quota.audit_at = call.now + EVERY_MS
   end
+  -- It is further off only if the clock went back.
+  quota.audit_at = quota.audit_at and math.min(quota.audit_at, call.now + EVERY_MS)
   return quota.audit_cursor and call.now or quota.audit_at
 end
 

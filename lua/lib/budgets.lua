@@ -18,6 +18,9 @@ function budgets.find(name)
   if due and due <= call.now then
     local interval = budget.reset_interval_ms
     budget.usage, budget.next_reset_at = {}, due + (math.floor((call.now - due) / interval) + 1) * interval
+  elseif due then
+    -- A reset more than one interval away was planned before the clock went back.
+    budget.next_reset_at = math.min(due, call.after(budget.reset_interval_ms))
   end
   return budget
 end

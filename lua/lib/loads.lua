@@ -41,6 +41,10 @@ end
 function loads.forget_old(load, policy)
   local admitted, first = load.admitted, 1
   if admitted then
+    -- An admission from the future means that the clock went back. It counts for one window from now.
+    for at = 1, #admitted, 2 do
+      admitted[at] = math.min(admitted[at], call.now)
+    end
     while admitted[first] and not (policy.limit and admitted[first] + policy.window_ms > call.now) do
       first = first + 2
     end

@@ -104,6 +104,8 @@ function loans.settle(quota)
     end
     quota.permits, quota.permits_until = nil, nil
   end
+  -- It is further off only if the clock went back.
+  quota.permits_until = quota.permits_until and math.min(quota.permits_until, call.after(PERMIT_MS))
   if accounts[name] then
     for key, counts in pairs(accounts[name]) do
       counts.active = quotas.open_tenant(quota, key).active

@@ -25,6 +25,9 @@ impl BudgetRecord {
             self.usage.clear();
             self.next_reset_at = Some(due.plus_ms((now.ms_since(due) / interval + 1) * interval));
         }
+        // A reset more than one interval away was planned before the clock went back.
+        let latest = self.budget.reset_interval_ms.map(|interval| now.plus_ms(interval));
+        self.next_reset_at = self.next_reset_at.min(latest);
         self
     }
 

@@ -32,6 +32,8 @@ impl Load {
     }
 
     pub(super) fn forget_old(&mut self, policy: &QuotaPolicy, now: Timestamp) {
+        // An admission from the future means that the clock went back. It counts for one window from now.
+        self.admitted.iter_mut().for_each(|(at, _)| *at = now.min(*at));
         self.admitted.retain(|(at, _)| policy.rate.is_some_and(|rate| at.plus_ms(rate.window_ms) > now));
     }
 

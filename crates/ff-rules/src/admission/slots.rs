@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ff_core::Hint;
+use ff_core::{Hint, QuotaRef};
 
 use super::quota::{save_quota, save_tenant};
 use crate::{
@@ -32,14 +32,24 @@ type Move = (String, Standing, Standing);
 pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
     let mut by_policy: BTreeMap<String, Vec<Move>> = BTreeMap::new();
     for (before, after) in tx.moves() {
-        let Some(quota) = after.and_then(|execution| execution.spec.quota.as_ref()) else { continue };
-        let (before, after) = (Standing::of(before), Standing::of(after));
-        if before != after {
-            by_policy.entry(quota.policy.clone()).or_default().push((
-                quota.key.clone().unwrap_or_default(),
-                before,
-                after,
-            ));
+        let Some(after) = after else { continue };
+        let (was, now) = (Standing::of(before), Standing::of(Some(after)));
+        let mut note = |quota: &Option<QuotaRef>, from: Standing, to: Standing| {
+            if let Some(quota) = quota.as_ref().filter(|_| from != to) {
+                by_policy.entry(quota.policy.clone()).or_default().push((
+                    quota.key.clone().unwrap_or_default(),
+                    from,
+                    to,
+                ));
+            }
+        };
+        // A submission that joins a debounced burst may move it to another quota or tenant.
+        match before.filter(|before| before.spec.quota != after.spec.quota) {
+            Some(before) => {
+                note(&before.spec.quota, was, Standing::default());
+                note(&after.spec.quota, Standing::default(), now);
+            }
+            None => note(&after.spec.quota, was, now),
         }
     }
     tx.each(by_policy, |tx, (policy, moves)| match tx.get(&keys::quotas().at(policy))? {

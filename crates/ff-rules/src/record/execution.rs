@@ -11,7 +11,7 @@ use ff_core::{
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Membership, short_hash};
+use super::{Membership, keys::KeyKind, short_hash};
 use crate::storage::{Placement, Queue, Queued, Timer, TimerClass};
 
 /// An execution. What can grow without bound is in records of its own.
@@ -60,9 +60,12 @@ pub struct Exec {
     pub set_aside: bool,
     /// Some of its records are gone, and the rest are going.
     pub trimming: bool,
+    /// The end of the idempotency window that it was submitted with. It is not trimmed before then.
+    #[serde(default)]
+    pub kept_until: Option<Timestamp>,
 }
 
-/// What never changes after submission.
+/// What never changes once it has started. Before that, a debounced submission may replace its options.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Spec {
     pub lane: String,
@@ -198,6 +201,21 @@ impl Spec {
         self.tenant = self.quota.as_ref().map_or(0, |quota| short_hash([quota.key.as_deref().unwrap_or("")]));
         self
     }
+
+    /// The names under which its keys may be stored. The last is how release 0.1.0 stored a debounce key.
+    pub fn key_names(&self) -> [(KeyKind, Option<String>); 4] {
+        [
+            (KeyKind::Idempotency, self.idempotency_key.clone()),
+            (KeyKind::Unique, self.unique_key.clone()),
+            (KeyKind::Debounce, self.debounce_key.as_ref().map(|key| Self::burst_name(&self.kind, key))),
+            (KeyKind::Debounce, self.debounce_key.clone()),
+        ]
+    }
+
+    /// Each kind has bursts of its own. No name holds a tab, so this is never a plain key.
+    pub(crate) fn burst_name(kind: &str, key: &str) -> String {
+        format!("{kind}\t{key}")
+    }
 }
 
 impl Blob {
@@ -244,6 +262,7 @@ impl Exec {
             generation: 0,
             set_aside: false,
             trimming: false,
+            kept_until: None,
         }
     }
 
@@ -336,6 +355,9 @@ impl Exec {
         let own = match self.state {
             _ if self.state.is_final() && self.member.is_some() => return None,
             _ if self.trimming => return Some(Timer::TRIMMING),
+            _ if self.state.is_final() && self.kept_until > self.ended_at => {
+                return Some(TimerClass::Due.at(self.kept_until?));
+            }
             State::Completed => return Some(TimerClass::Completed.at(self.ended_at?)),
             _ if self.state.is_final() => return Some(TimerClass::Ended.at(self.ended_at?)),
             State::Active => self.lease.as_ref().map(|lease| lease.expires_at),
