@@ -3,6 +3,7 @@
 limits.TAGS = 64
 limits.DIMENSIONS = 64
 limits.PAGE = 1000
+limits.PAGE_BYTES = 8388608
 limits.REPLY_BYTES = 33554432
 limits.FLOW_MEMBERS = 100000
 limits.FLOW_EDGES = 1000000

@@ -6,6 +6,11 @@ function signals.view(x, number)
   return { head[1], head[2], head[3], head[4], head[5], side.get(x, 'signal_payload:' .. number) or '' }
 end
 
+-- What a signal's view counts for in a page: its payload.
+function signals.size(view)
+  return #view[6]
+end
+
 -- {cause, signals}
 function signals.resolution(x, cause, numbers)
   local list = {}

@@ -123,12 +123,16 @@ impl Loader<'_> {
 
     // Here and elsewhere, `LIMIT ? + 0` keeps SQLite from planning the statement again for each value.
     fn scan(&self, scan: &Scan) -> Result<Vec<(Vec<u8>, Bytes)>> {
-        let (value, order) = (if scan.keys_only { "x''" } else { "value" }, if scan.reverse { "DESC" } else { "ASC" });
+        let value = if scan.keys_only { "octet_length(value)" } else { "value" };
+        let order = if scan.reverse { "DESC" } else { "ASC" };
         let sql = format!(
             "SELECT key, {value} FROM records INDEXED BY records_by_key
              WHERE owner = ?1 AND key >= ?2 AND key < ?3 ORDER BY key {order} LIMIT ?4 + 0"
         );
-        let read = |row: &Row<'_>| Ok((row.get(0)?, row.get::<_, Vec<u8>>(1)?.into()));
+        let read = |row: &Row<'_>| {
+            let value: Vec<u8> = if scan.keys_only { row.get::<_, u32>(1)?.to_be_bytes().into() } else { row.get(1)? };
+            Ok((row.get(0)?, value.into()))
+        };
         self.db.prepare_cached(&sql)?.query_map(params![scan.owner, scan.from, scan.to, scan.limit], read)?.collect()
     }
 

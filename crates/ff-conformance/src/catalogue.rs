@@ -177,6 +177,12 @@ macro_rules! catalogue {
                 a_flow_past_100_000_members_or_1_000_000_edges_is_refused
                 priorities_leases_and_conditions_keep_to_their_ranges
             }
+            pages {
+                steps_are_listed_a_page_at_a_time
+                a_page_of_steps_counts_results_and_the_signals_of_waits
+                a_page_of_signals_ends_at_its_bytes
+                the_latest_wait_is_found_behind_later_steps_of_any_size
+            }
             reads {
                 the_reads_of_one_execution_agree
                 a_large_batch_keeps_its_order_as_its_members_part_ways

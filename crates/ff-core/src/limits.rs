@@ -25,6 +25,8 @@ pub const DIMENSIONS: usize = 64;
 pub const BATCH: usize = 10_000;
 /// Items in a page.
 pub const PAGE: usize = 1_000;
+/// A page of steps, signals, results or schedules stops adding items once they hold this many bytes.
+pub const PAGE_BYTES: usize = 8 << 20;
 /// A claim or a read of frames stops adding items once they hold this many bytes.
 pub const REPLY_BYTES: usize = 32 << 20;
 /// Members of a flow.

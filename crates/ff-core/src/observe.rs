@@ -163,6 +163,7 @@ forward! { Reads:
     describe_execution(id: ExecutionId) -> Option<Execution>;
     read_execution_info(id: ExecutionId) -> Option<ExecutionInfo>;
     read_outcomes(ids: &[ExecutionId]) -> Vec<Option<Outcome>>;
+    read_first_outcomes(ids: &[ExecutionId]) -> Vec<Option<Outcome>>;
     list_executions(query: &ExecutionQuery, page: PageRequest) -> Page<Execution>;
     list_lanes(page: PageRequest) -> Page<Lane>;
     list_workers(page: PageRequest) -> Page<LiveWorker>;
@@ -228,6 +229,7 @@ forward! { Signals:
 forward! { Steps:
     record_step(handle: &Handle, name: &str, envelope: Bytes) -> ();
     read_steps(id: ExecutionId) -> Vec<Step>;
+    list_steps(id: ExecutionId, page: PageRequest) -> Page<Step>;
 }
 
 forward! { Streams:

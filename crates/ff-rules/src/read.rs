@@ -10,9 +10,9 @@ use ff_core::{
 use crate::{
     Halt, Ruling, Txn, blob,
     describe::{Describer, describe_all},
-    record::{AttemptRecord, keys},
+    record::{AttemptRecord, Blob, keys},
     storage::{LaneRange, Listing, Scan, Search},
-    txn::both,
+    txn::{both, count_in_page},
 };
 
 /// An execution without its payload.
@@ -38,9 +38,12 @@ fn attempt(record: AttemptRecord) -> Attempt {
         .error(record.error)
 }
 
-/// The state, result and error of each execution.
-pub fn read_outcomes(tx: &mut Txn<'_>, ids: &[ExecutionId]) -> Ruling<Vec<Option<Outcome>>> {
-    tx.each(ids, |tx, id| {
+/// The state, result and error of the first executions, until their results fill a page.
+pub fn read_first_outcomes(tx: &mut Txn<'_>, ids: &[ExecutionId]) -> Ruling<Vec<Option<Outcome>>> {
+    tx.need(ids.iter().copied())?;
+    let size = |id: &ExecutionId| tx.loaded(*id).and_then(|execution| execution.result.as_ref()).map_or(0, Blob::size);
+    let count = count_in_page(ids.iter().map(size));
+    tx.each(&ids[..count], |tx, id| {
         let Some(execution) = tx.find(*id)? else { return Ok(None) };
         let outcome = Outcome::new(*id, execution.state).result(blob::result(tx, &execution)?);
         Ok(Some(outcome.error(execution.error).name(execution.member.map(|member| member.name))))

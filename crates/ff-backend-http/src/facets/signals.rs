@@ -1,8 +1,9 @@
 use async_trait::async_trait;
 use ff_core::{
     Delivery, EngineError, ExecutionId, Fence, Handle, HandleKind, NewSignal, NewWaitpoint, Page, PageRequest,
-    Resolution, Result, Rotated, Seeded, Signal, SigningKey, Suspend, SuspendOutcome, Suspension, Waitpoint,
-    backend::Signals, codec::token,
+    Resolution, Result, Rotated, Seeded, Signal, SigningKey, StepValue, Suspend, SuspendOutcome, Suspension, Waitpoint,
+    backend::{Signals, Steps},
+    codec::token,
 };
 
 use crate::{HttpBackend, wire};
@@ -42,6 +43,22 @@ impl Signals for HttpBackend {
     async fn list_signals(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Signal>> {
         let page: Page<wire::Signal> = self.link.list(&format!("executions/{id}/signals"), page).read().await?;
         Ok(page.map(Into::into))
+    }
+
+    async fn observe_signals(&self, id: ExecutionId) -> Result<Option<Resolution>> {
+        let (mut latest, mut cursor) = (None, None);
+        loop {
+            let page = self.list_steps(id, PageRequest::full(cursor)).await?;
+            for step in page.items {
+                if let StepValue::Wait(resolution) = step.value {
+                    latest = Some(resolution);
+                }
+            }
+            cursor = page.next_cursor;
+            if cursor.is_none() {
+                return Ok(latest);
+            }
+        }
     }
 
     async fn list_pending_waitpoints(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Waitpoint>> {

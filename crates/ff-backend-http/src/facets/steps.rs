@@ -1,5 +1,5 @@
 use async_trait::async_trait;
-use ff_core::{Bytes, ExecutionId, Handle, Page, Result, Step, backend::Steps};
+use ff_core::{Bytes, ExecutionId, Handle, Page, PageRequest, Result, Step, all_pages, backend::Steps};
 
 use crate::{HttpBackend, wire};
 
@@ -11,7 +11,11 @@ impl Steps for HttpBackend {
     }
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
-        let steps: Page<wire::Step> = self.link.get(&format!("executions/{id}/steps")).read().await?;
-        Ok(steps.map(Into::into).items)
+        all_pages(|page| self.list_steps(id, page)).await
+    }
+
+    async fn list_steps(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Step>> {
+        let steps: Page<wire::Step> = self.link.list(&format!("executions/{id}/steps"), page).read().await?;
+        Ok(steps.map(Into::into))
     }
 }

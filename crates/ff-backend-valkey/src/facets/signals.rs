@@ -90,8 +90,14 @@ impl Signals for ValkeyBackend {
 
     async fn list_signals(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Signal>> {
         let first = first_number(&page)?;
-        let (signals, more) = self.read(self.at(id.slot()), "list_signals", (id, first, page.limit)).await?;
-        Ok(numbered(signals, first, &page, more))
+        let (signals, more): (Vec<Signal>, _) =
+            self.read(self.at(id.slot()), "list_signals", (id, first, page.limit)).await?;
+        let listed = page.limit(signals.len() as u32);
+        Ok(numbered(signals, first, &listed, more))
+    }
+
+    async fn observe_signals(&self, id: ExecutionId) -> Result<Option<Resolution>> {
+        self.read(self.at(id.slot()), "latest_wait", (id,)).await
     }
 
     async fn list_pending_waitpoints(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Waitpoint>> {

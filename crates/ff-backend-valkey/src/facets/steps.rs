@@ -1,11 +1,13 @@
 use async_trait::async_trait;
-use ff_core::{Bytes, ExecutionId, Handle, Result, Step, StepValue, backend::Steps, limits};
+use ff_core::{
+    Bytes, ExecutionId, Handle, Page, PageRequest, Result, Step, StepValue, all_pages, backend::Steps, limits,
+};
 
 use crate::{
     ValkeyBackend,
     call::Call,
     stored::{StepHead, StepKind},
-    wire::{Blobs, Document, Pairs, Reply},
+    wire::{Blobs, Document, Pairs, Raw, Reply},
 };
 
 #[async_trait]
@@ -20,7 +22,12 @@ impl Steps for ValkeyBackend {
     }
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
-        let Pairs(stored) = self.read(self.at(id.slot()), "read_steps", (id,)).await?;
+        all_pages(|page| self.list_steps(id, page)).await
+    }
+
+    async fn list_steps(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Step>> {
+        let arguments = (id, page.after()?.map(Raw), page.limit);
+        let (Pairs(stored), more): (_, bool) = self.read(self.at(id.slot()), "list_steps", arguments).await?;
         let step = |(Document(StepHead(name, recorded_at, kind, ..)), value): (Document<StepHead>, Reply)| {
             let value = match kind {
                 StepKind::Result => StepValue::Result(value.read()?),
@@ -29,6 +36,8 @@ impl Steps for ValkeyBackend {
             };
             Ok(Step::new(name, recorded_at, value))
         };
-        stored.into_iter().map(step).collect()
+        let steps = stored.into_iter().map(step).collect::<Result<Vec<_>>>()?;
+        let last = steps.last().filter(|_| more).map(|step| step.name.clone());
+        Ok(Page::continued(steps, last.as_ref().map(String::as_bytes)))
     }
 }

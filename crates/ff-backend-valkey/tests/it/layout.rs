@@ -29,6 +29,7 @@ fn the_limits_in_lua_are_those_of_the_core() {
         ("TAGS", number(limits::TAGS)),
         ("DIMENSIONS", number(limits::DIMENSIONS)),
         ("PAGE", number(limits::PAGE)),
+        ("PAGE_BYTES", number(limits::PAGE_BYTES)),
         ("REPLY_BYTES", number(limits::REPLY_BYTES)),
         ("FLOW_MEMBERS", number(limits::FLOW_MEMBERS)),
         ("FLOW_EDGES", number(limits::FLOW_EDGES)),

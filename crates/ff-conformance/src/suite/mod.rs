@@ -6,6 +6,7 @@ pub mod events;
 pub mod executions;
 pub mod flows;
 pub mod limits;
+pub mod pages;
 pub mod reads;
 pub mod scale;
 pub mod schedules;

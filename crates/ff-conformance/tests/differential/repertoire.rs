@@ -217,7 +217,13 @@ pub const READS: &[(usize, Maker)] = &[
             }
         )
     }),
-    (2, |g| operation!(read_steps(id = g.in_state(State::Active)))),
+    (2, |g| {
+        operation!(
+            list_steps(id = g.in_state(State::Active)) | w | {
+                all_pages(|page| w.backend.list_steps(id, page.limit(2))).await
+            }
+        )
+    }),
     (2, |g| {
         let query = StreamQuery::new(g.streamed.unwrap_or_else(|| g.started()), g.i.rng.u32(..4) / 3)
             .after(g.i.rng.u64(..3))

@@ -25,6 +25,8 @@ pub use flows::Flows;
 pub use leases::Leases;
 pub use lifecycle::Lifecycle;
 pub use reads::Reads;
+#[doc(hidden)]
+pub use reads::outcomes_in_pieces;
 pub use schedules::Schedules;
 pub use signals::Signals;
 pub use steps::Steps;

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use super::{Lifecycle, only};
 use crate::{
     EngineError, Execution, ExecutionContext, ExecutionId, ExecutionInfo, ExecutionQuery, FlowId, Lane, LiveWorker,
-    Outcome, Page, PageRequest, Result, State,
+    Outcome, Page, PageRequest, Result, State, limits,
 };
 
 /// Looking at executions, lanes and workers. A missing execution is `None` where the answer is optional, and
@@ -28,6 +28,12 @@ pub trait Reads: Lifecycle {
 
     /// Live workers by id.
     async fn list_workers(&self, page: PageRequest) -> Result<Page<LiveWorker>>;
+
+    /// Like [`read_outcomes`](Self::read_outcomes), for the first of `ids` only: at least one, and in the built-in
+    /// backends no more once their results hold [`PAGE_BYTES`](limits::PAGE_BYTES). Ask again for the rest.
+    async fn read_first_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
+        self.read_outcomes(ids).await
+    }
 
     /// An execution's state.
     async fn read_execution_state(&self, id: ExecutionId) -> Result<Option<State>> {
@@ -67,6 +73,21 @@ pub trait Reads: Lifecycle {
         }
         self.list_executions(&query.clone().state(State::Suspended), page).await
     }
+}
+
+/// [`Reads::read_outcomes`] for a backend that has its own [`Reads::read_first_outcomes`], so that no one call to
+/// its store is large.
+pub async fn outcomes_in_pieces(backend: &impl Reads, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
+    limits::check_size("executions to read", ids.len(), limits::PAGE)?;
+    let mut outcomes = Vec::with_capacity(ids.len());
+    while outcomes.len() < ids.len() {
+        let piece = backend.read_first_outcomes(&ids[outcomes.len()..]).await?;
+        if piece.is_empty() {
+            return Err(EngineError::corruption("the store answered for none of the executions"));
+        }
+        outcomes.extend(piece);
+    }
+    Ok(outcomes)
 }
 
 fn found<T>(id: ExecutionId, record: Option<T>) -> Result<T> {

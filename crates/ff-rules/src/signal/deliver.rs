@@ -85,5 +85,5 @@ pub(super) fn public_signal(record: SignalRecord) -> Signal {
 /// Every signal that an execution has received, in order.
 pub fn list_signals(tx: &mut Txn<'_>, id: ExecutionId, request: &PageRequest) -> Ruling<Page<Signal>> {
     tx.execution(id)?;
-    Ok(tx.page(&keys::signals(id), request, |record| record.envelope.number.to_be_bytes().to_vec())?.map(public_signal))
+    Ok(tx.page_by_bytes(&keys::signals(id), request)?.map(public_signal))
 }

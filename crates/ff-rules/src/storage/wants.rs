@@ -72,7 +72,7 @@ pub struct Scan {
     pub limit: u32,
     /// Start from the highest.
     pub reverse: bool,
-    /// Answer with empty values.
+    /// In place of each value, answer with its length as four big-endian bytes.
     pub keys_only: bool,
 }
 

@@ -1,7 +1,8 @@
 use async_trait::async_trait;
 use ff_core::{
     Execution, ExecutionId, ExecutionInfo, ExecutionQuery, Lane, LiveWorker, Outcome, Page, PageRequest, Result,
-    backend::Reads, limits,
+    backend::{Reads, outcomes_in_pieces},
+    limits,
 };
 use ff_rules::{read, worker};
 
@@ -18,9 +19,13 @@ impl Reads for SqlBackend {
     }
 
     async fn read_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
+        outcomes_in_pieces(self, ids).await
+    }
+
+    async fn read_first_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
         limits::check_size("executions to read", ids.len(), limits::PAGE)?;
         let ids = ids.to_vec();
-        self.read(move |tx| read::read_outcomes(tx, &ids)).await
+        self.read(move |tx| read::read_first_outcomes(tx, &ids)).await
     }
 
     async fn list_executions(&self, query: &ExecutionQuery, page: PageRequest) -> Result<Page<Execution>> {

@@ -1,9 +1,11 @@
+use std::ops::ControlFlow;
+
 use async_trait::async_trait;
 use ff_core::{
     Delivery, ExecutionId, Fence, Handle, NewSignal, NewWaitpoint, Page, PageRequest, Resolution, Result, Rotated,
     Seeded, Signal, SignalId, SigningKey, Suspend, Suspension, Waitpoint, backend::Signals,
 };
-use ff_rules::signal;
+use ff_rules::{signal, step};
 
 use crate::SqlBackend;
 
@@ -38,6 +40,16 @@ impl Signals for SqlBackend {
 
     async fn resume_execution(&self, id: ExecutionId) -> Result<()> {
         self.write(move |tx| signal::resume_execution(tx, id)).await
+    }
+
+    async fn observe_signals(&self, id: ExecutionId) -> Result<Option<Resolution>> {
+        let mut before = None;
+        loop {
+            match self.read(move |tx| step::latest_wait(tx, id, before)).await? {
+                ControlFlow::Break(found) => return Ok(found),
+                ControlFlow::Continue(index) => before = Some(index),
+            }
+        }
     }
 
     async fn list_signals(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Signal>> {

@@ -1,5 +1,5 @@
 use async_trait::async_trait;
-use ff_core::{Bytes, ExecutionId, Handle, Result, Step, backend::Steps, limits};
+use ff_core::{Bytes, ExecutionId, Handle, Page, PageRequest, Result, Step, all_pages, backend::Steps, limits};
 use ff_rules::step;
 
 use super::named;
@@ -15,6 +15,10 @@ impl Steps for SqlBackend {
     }
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
-        self.read(move |tx| step::read_steps(tx, id)).await
+        all_pages(|page| self.list_steps(id, page)).await
+    }
+
+    async fn list_steps(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Step>> {
+        self.read(move |tx| step::list_steps(tx, id, &page)).await
     }
 }
