@@ -104,6 +104,7 @@ impl Command {
 
     /// Reads a delta. An unknown field is refused, since to ignore it would be to do something else than was asked.
     pub fn decode(delta: &[u8]) -> Result<Self> {
+        pack::check_items(delta)?;
         pack::read_strictly(delta).map_err(|detail| EngineError::invalid(format!("the delta is no command: {detail}")))
     }
 }

@@ -38,6 +38,8 @@ macro_rules! shape {
 }
 
 mod bytes;
+mod counts;
+mod encoding;
 mod exact;
 mod execution;
 mod flow;
@@ -52,6 +54,9 @@ mod task;
 mod text;
 
 pub use bytes::{Base64, Json};
+#[doc(hidden)]
+pub use encoding::TextDecoder;
+pub use encoding::decode_text;
 pub use execution::*;
 pub use flow::*;
 pub use operate::*;
@@ -63,7 +68,7 @@ pub use signal::*;
 pub use stream::*;
 pub use submit::*;
 pub use task::*;
-pub use text::{decode_text, parse, parse_with};
+pub use text::{parse, parse_with};
 
 shape! {
     /// An object without fields.

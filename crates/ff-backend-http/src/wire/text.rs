@@ -1,55 +1,15 @@
-//! Reading files and bodies as people save them.
+//! Reading a request strictly.
 
-use std::borrow::Cow;
-
-use ff_core::{EngineError, Result};
+use ff_core::{EngineError, Result, ValidationKind};
 use serde::{Deserialize, Deserializer};
 
-use super::exact::{Exact, UNKNOWN_FIELD};
+use super::{
+    counts::Counts,
+    exact::{Exact, UNKNOWN_FIELD},
+};
 
-/// The text in `bytes`, without its byte-order mark: UTF-8, or UTF-16 or UTF-32 in either order.
-///
-/// Without a mark the encoding is told from the first character, which in JSON is ASCII. A legacy code page is not
-/// guessed: the error names the line.
-pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    let text = match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
-        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0x7F, ..] => utf32(bytes, u32::from_be_bytes),
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => return utf8(bytes).map(|text| Cow::Borrowed(text.trim_start_matches('\u{feff}'))),
-    }?;
-    Ok(Cow::Owned(text.trim_start_matches('\u{feff}').to_owned()))
-}
-
-fn utf8(bytes: &[u8]) -> Result<&str> {
-    str::from_utf8(bytes).map_err(|error| damaged("UTF-8", &bytes[..error.valid_up_to()]))
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
-    let (units, rest) = bytes.as_chunks();
-    gather("UTF-16", char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok), rest)
-}
-
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String> {
-    let (units, rest) = bytes.as_chunks();
-    gather("UTF-32", units.iter().copied().map(unit).map(char::from_u32), rest)
-}
-
-fn gather(encoding: &str, characters: impl Iterator<Item = Option<char>>, rest: &[u8]) -> Result<String> {
-    let mut text = String::new();
-    for character in characters {
-        text.push(character.ok_or_else(|| damaged(encoding, text.as_bytes()))?);
-    }
-    if rest.is_empty() { Ok(text) } else { Err(damaged(encoding, text.as_bytes())) }
-}
-
-fn damaged(encoding: &str, before: &[u8]) -> EngineError {
-    let line = before.iter().filter(|byte| **byte == b'\n').count() + 1;
-    EngineError::invalid(format!("line {line} is not valid {encoding}; save the text as UTF-8"))
-}
-
-/// Reads one JSON object. An error names the field at fault, and an unknown field at any depth is one.
+/// Reads one JSON object. An error names the field at fault, and an unknown field at any depth is one. A list or
+/// map over its limit is refused before it takes the memory.
 pub fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     if !text.trim_start().starts_with('{') {
         return Err(EngineError::invalid("expected a JSON object"));
@@ -61,7 +21,16 @@ pub fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
 
 /// Like [`parse`], for another format such as a query string.
 pub fn parse_with<'a, T: Deserialize<'a>>(format: impl Deserializer<'a>) -> Result<T> {
-    serde_path_to_error::deserialize(Exact(format)).map_err(|error| {
+    let counts = Counts::default();
+    let parsed = serde_path_to_error::deserialize(Exact(format, &counts));
+    parsed.map_err(|error| {
+        if let Some(refusal) = counts.into_refusal() {
+            // The path has a `?` for the key of a map that was not read.
+            let path = error.path().to_string();
+            let path = path.trim_end_matches(".?");
+            let place = if path.contains(['.', '[']) { format!("{path}: ") } else { String::new() };
+            return EngineError::validation(ValidationKind::LimitExceeded, shorten(&format!("{place}{refusal}")));
+        }
         let unknown = error.inner().to_string().starts_with(UNKNOWN_FIELD);
         let message = if unknown { format!("{UNKNOWN_FIELD} `{}`", error.path()) } else { error.to_string() };
         EngineError::invalid(shorten(&message))
@@ -84,33 +53,38 @@ mod tests {
     use crate::wire::{NewBatch, NewExecution};
 
     #[test]
-    fn every_unicode_encoding_reads_the_same_with_or_without_a_mark() {
-        let text = "{\"kind\":\"é😀\"}\r\n";
-        for marked in [text.to_owned(), format!("\u{feff}{text}")] {
-            let encodings: [Vec<u8>; 5] = [
-                marked.clone().into(),
-                marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-                marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-                marked.chars().map(u32::from).flat_map(u32::to_le_bytes).collect(),
-                marked.chars().map(u32::from).flat_map(u32::to_be_bytes).collect(),
-            ];
-            encodings.iter().for_each(|bytes| assert_eq!(decode_text(bytes).unwrap(), text));
-        }
-    }
-
-    #[test]
-    fn damaged_text_is_refused_with_its_line() {
-        assert!(decode_text(b"{}\n{\"caf\xe9\"}").unwrap_err().to_string().starts_with("line 2 is not valid UTF-8"));
-        assert!(decode_text(b"\xff\xfe{\0\n\0}").unwrap_err().to_string().starts_with("line 2 is not valid UTF-16"));
-    }
-
-    #[test]
     fn errors_name_the_field() {
         let error = |text| parse::<NewBatch>(text).unwrap_err().to_string();
         assert_eq!(error(r#"{"executions":[{"knid":"a"}]}"#), "unknown field `executions[0].knid`");
         assert_eq!(error(r#"{"executions":[{"quota":{"x":1}}]}"#), "unknown field `executions[0].quota.x`");
         assert!(error(r#"{"executions":[{"priority":"1"}]}"#).starts_with("executions[0].priority: invalid type"));
         assert!(error(r#"{"executions":[]} x"#).starts_with("trailing characters"));
+    }
+
+    #[test]
+    fn a_list_is_refused_at_its_limit_before_later_items_are_built() {
+        let batch = |count, last| format!(r#"{{"executions":[{}{last}]}}"#, r#"{"kind":"k"},"#.repeat(count));
+        assert_eq!(parse::<NewBatch>(&batch(9_999, r#"{"kind":"k"}"#)).unwrap().executions.len(), 10_000);
+        let error = parse::<NewBatch>(&batch(10_004, r#""no execution""#)).unwrap_err();
+        assert_eq!(error.code(), "limit_exceeded");
+        assert_eq!(error.to_string(), "executions in the batch: found 10005, the limit is 10000");
+    }
+
+    #[test]
+    fn a_limit_follows_the_field_and_not_users_names_or_payloads() {
+        let tags = |count| Vec::from_iter((0..count).map(|n| format!(r#""{n}":"nodes""#))).join(",");
+        let batch = |count| format!(r#"{{"executions":[{{"kind":"nodes","tags":{{{}}}}}]}}"#, tags(count));
+        parse::<NewBatch>(&batch(64)).unwrap();
+        let error = parse::<NewBatch>(&batch(65)).unwrap_err().to_string();
+        assert_eq!(error, "executions[0].tags: tags: found 65, the limit is 64");
+        parse::<NewExecution>(&format!(r#"{{"kind":"k","payload":{{"tags":{{{}}}}}}}"#, tags(20_000))).unwrap();
+    }
+
+    #[test]
+    fn edges_are_counted_across_members() {
+        let member = format!(r#"{{"name":"m","kind":"k","after":[{}""]}}"#, r#""","#.repeat(500_000));
+        let error = parse::<crate::wire::FlowGraph>(&format!(r#"{{"nodes":[{member},{member}]}}"#)).unwrap_err();
+        assert!(error.to_string().ends_with("edges in the flow: found 1000001, the limit is 1000000"), "{error}");
     }
 
     #[test]

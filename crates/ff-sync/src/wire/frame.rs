@@ -135,6 +135,7 @@ fn checked_length(found: usize) -> Result<usize, FrameError> {
 }
 
 fn read_body<T: serde::de::DeserializeOwned>(message: &'static str, body: &[u8]) -> Result<T, FrameError> {
+    pack::check_items(body).map_err(|error| FrameError::BadBody { message, detail: error.to_string() })?;
     // Serde would also take the fields in order from an array.
     let is_map = matches!(body.first(), Some(0x80..=0x8f | 0xde | 0xdf));
     let read = if is_map { pack::read(body) } else { Err("it is not a MessagePack map".to_owned()) };

@@ -10,6 +10,7 @@
 //! ```
 
 mod bits;
+mod counts;
 mod frame;
 mod gorilla;
 mod messages;

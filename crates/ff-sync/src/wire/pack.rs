@@ -4,8 +4,10 @@ use ff_core::{EngineError, Result};
 use rmp_serde::{Deserializer, Serializer, encode};
 use serde::{Serialize, de::DeserializeOwned};
 
+pub(crate) use super::counts::check_items;
+
 /// Unknown fields are skipped by recursion, which must not exhaust the stack.
-const DEPTH: usize = 32;
+pub(super) const DEPTH: usize = 32;
 const COMPLAINT_BYTES: usize = 300;
 
 pub(crate) fn write(out: &mut Vec<u8>, value: &impl Serialize) -> Result<(), encode::Error> {

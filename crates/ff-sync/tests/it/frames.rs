@@ -119,3 +119,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_frame_or_command_of_countless_tiny_items_is_refused() {
+    let names = vec![""; 200_000];
+    let error = decode(0x01, json!({"jwt_token": "", "subscribed_shapes": names})).unwrap_err().to_string();
+    assert!(error.ends_with("the limit is 100000"), "{error}");
+    let delta = rmp_serde::to_vec(&json!({"submit": {"kind": "k", "capabilities": names}})).unwrap();
+    assert_eq!(ff_sync::Command::decode(&delta).unwrap_err().code(), "limit_exceeded");
+    let large = ff_sync::Command::Submit(ff_core::NewExecution::new("k").payload(Bytes::from(vec![0xa0; 200_000])));
+    assert_eq!(ff_sync::Command::decode(&large.encode().unwrap()).unwrap(), large);
+}
