@@ -17,7 +17,7 @@ use crate::{
     event_log::EventLog,
     metrics::Metrics,
     sync,
-    web::Routes,
+    web::{AnswerRoom, Routes},
 };
 
 /// Every route that the server has.
@@ -46,6 +46,7 @@ pub(crate) struct App {
     pub(crate) leased_lanes: LeasedLanes,
     /// Bytes of request bodies that may still be held.
     pub(crate) body_room: Semaphore,
+    pub(crate) answer_room: AnswerRoom,
     streams: Arc<Semaphore>,
 }
 
@@ -66,6 +67,7 @@ impl App {
             activity: Activity::default(),
             leased_lanes: LeasedLanes::default(),
             body_room: semaphore(config.max_body_bytes.saturating_mul(8)),
+            answer_room: AnswerRoom::new(128 << 20),
             streams: Arc::new(semaphore(config.max_streams)),
             client,
             store,

@@ -3,7 +3,7 @@
 
 use ff_core::{
     Execution, ExecutionQuery, Flow, FlowQuery, Lane, LiveWorker, Order, Page, PageRequest, Result, ScheduleStatus,
-    all_pages, creation_key,
+    all_pages, creation_key, limits,
 };
 
 use crate::caller::Caller;
@@ -79,9 +79,23 @@ impl Caller {
         if !self.is_confined() {
             return self.store().list_schedules(page).await;
         }
-        let mut schedules = all_pages(|page| self.store().list_schedules(page)).await?;
-        schedules.retain(|status| self.permit.reaches(&status.schedule.execution.lane));
-        by_name(schedules, &page, |status| &status.schedule.name)
+        page.after()?;
+        let (mut items, mut bytes, mut cursor) = (Vec::new(), 0, page.cursor.clone());
+        loop {
+            let part = self.store().list_schedules(PageRequest::full(cursor)).await?;
+            for status in part.items.into_iter().filter(|status| self.permit.reaches(&status.schedule.execution.lane)) {
+                if items.len() == page.limit as usize || bytes >= limits::PAGE_BYTES {
+                    let last = items.last().map(|last: &ScheduleStatus| last.schedule.name.clone());
+                    return Ok(Page::continued(items, last.as_ref().map(String::as_bytes)));
+                }
+                bytes += status.schedule.execution.payload.len();
+                items.push(status);
+            }
+            cursor = part.next_cursor;
+            if cursor.is_none() {
+                return Ok(Page::new(items, None));
+            }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use ff_core::{
     Execution, ExecutionId, ExecutionInfo, ExecutionQuery, Lane, LiveWorker, Outcome, Page, PageRequest, Result,
-    backend::Reads,
+    backend::{Reads, outcomes_in_pieces},
 };
 
 use crate::{HttpBackend, wire};
@@ -17,7 +17,12 @@ impl Reads for HttpBackend {
     }
 
     async fn read_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
-        let found: wire::Outcomes = self.link.post("outcomes", &wire::Ids::new(ids.to_vec())).read().await?;
+        outcomes_in_pieces(self, ids).await
+    }
+
+    async fn read_first_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
+        let request = wire::Ids { partial: ids.len() > 1, ..wire::Ids::new(ids.to_vec()) };
+        let found: wire::Outcomes = self.link.post("outcomes", &request).read().await?;
         Ok(found.items.into_iter().map(|outcome| outcome.map(Into::into)).collect())
     }
 

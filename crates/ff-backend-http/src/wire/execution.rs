@@ -45,6 +45,10 @@ shape! {
         /// Up to 1,000.
         ids: Vec<ExecutionId>,
     }
+    optional {
+        /// Answer only for the first ones, until their results hold 8 MiB.
+        partial: bool,
+    }
 
     /// The outcomes that were asked for.
     pub struct Outcomes {

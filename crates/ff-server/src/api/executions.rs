@@ -10,7 +10,7 @@ use ff_backend_http::wire::{self, Items};
 use ff_core::{Bytes, EngineError, Execution, Lane, NewExecution, Outcome, Page, State, StateKind, Submitted, limits};
 use serde_json::json;
 
-use crate::web::{Access, Body, Call, Created, Json, Operation, Output, Query, Reply, Routes};
+use crate::web::{Access, Body, Call, Created, InPieces, Json, Next, Operation, Output, Query, Reply, Routes};
 
 const SEARCH_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -121,15 +121,20 @@ impl Output for ResultBytes {
     }
 }
 
-async fn read_outcomes(call: Call, Body(body): Body<wire::Ids>) -> Reply<Json<wire::Outcomes>> {
-    let mut items = Vec::new();
-    for outcome in call.store().read_outcomes(&body.ids).await? {
-        items.push(match outcome {
-            Some(outcome) if call.sees(outcome.id).await? => Some(outcome.into()),
-            _ => None,
-        });
-    }
-    Ok(Json(wire::Outcomes::new(items)))
+async fn read_outcomes(call: Call, Body(body): Body<wire::Ids>) -> Reply<InPieces<Json<wire::Outcomes>>> {
+    let partial = body.partial;
+    InPieces::read(&call, body.ids, move |caller, mut ids| async move {
+        let mut items = Vec::new();
+        for outcome in caller.store().read_first_outcomes(&ids).await? {
+            items.push(match outcome {
+                Some(outcome) if caller.sees(outcome.id).await? => Some(wire::Outcome::from(outcome)),
+                _ => None,
+            });
+        }
+        ids.drain(..items.len());
+        Ok((items, if partial || ids.is_empty() { Next::End(String::new()) } else { Next::At(ids) }))
+    })
+    .await
 }
 
 async fn list_lanes(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<Lane>> {

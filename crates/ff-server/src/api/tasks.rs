@@ -2,8 +2,9 @@
 
 use ff_backend_http::wire::{self, Empty, Problem};
 use ff_core::{EngineError, Finish, Finished, Page, PageRequest, Progress, Renewed, Result, limits};
+use serde_json::json;
 
-use crate::web::{Access, Answers, Body, Call, Json, Query, Reply, Routes, done};
+use crate::web::{Access, Answers, Body, Call, InPieces, Json, Next, Query, Reply, Routes, done};
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -92,13 +93,16 @@ async fn record_step(call: Call, Body(mut body): Body<wire::NewStep>) -> Reply<J
 }
 
 /// A worker that missed a step would run it again, so this listing has no default limit.
-async fn list_steps(call: Call, Query(paging): Query<wire::Paging>) -> Reply<Page<wire::Step>> {
-    let after = paging.page().after()?;
-    let mut steps = call.store().read_steps(call.execution().await?).await?;
-    if let Some(after) = after {
-        let last = steps.iter().position(|step| step.name.as_bytes() == after);
-        steps.drain(..=last.ok_or_else(|| EngineError::invalid("the cursor names no step of this execution"))?);
-    }
-    let page = PageRequest::new().limit(paging.limit.unwrap_or(u32::MAX));
-    Ok(Page::cut(steps, &page, |step| step.name.clone().into_bytes()).map(Into::into))
+async fn list_steps(call: Call, Query(paging): Query<wire::Paging>) -> Reply<InPieces<Page<wire::Step>>> {
+    let (id, whole) = (call.execution().await?, paging.limit.is_none());
+    let first = if whole { PageRequest::full(paging.page().cursor) } else { paging.page() };
+    InPieces::read(&call, first, move |caller, request| async move {
+        let page = caller.store().list_steps(id, request).await?.map(wire::Step::from);
+        let next = match page.next_cursor {
+            cursor @ Some(_) if whole => Next::At(PageRequest::full(cursor)),
+            cursor => Next::End(format!(r#","next_cursor":{}"#, json!(cursor))),
+        };
+        Ok((page.items, next))
+    })
+    .await
 }

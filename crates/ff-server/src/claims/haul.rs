@@ -17,6 +17,28 @@ impl Haul {
         Self { tasks, again, desk: desk.clone() }
     }
 
+    /// Hands back the tasks from `first` on.
+    pub(crate) fn truncate(&mut self, first: usize) {
+        self.again |= first < self.tasks.len();
+        drop(Self::new(&self.desk, self.tasks.split_off(first), false));
+    }
+
+    /// Takes out one task and gives up its lease in this way.
+    pub(crate) fn end(&mut self, index: usize, ending: Ending) {
+        self.again = true;
+        let task = self.tasks.remove(index);
+        self.finish(vec![Finish::new(task.handle, ending)]);
+    }
+
+    fn finish(&self, batch: Vec<Finish>) {
+        let store = self.desk.store.clone();
+        self.desk.tasks.spawn(async move {
+            if let Err(error) = store.finish_batch(batch).await {
+                tracing::warn!(%error, "work that was claimed but not delivered waits for its leases to expire");
+            }
+        });
+    }
+
     /// Call it once nothing is left to wait for before the answer.
     pub(crate) fn deliver(mut self) -> Vec<Claimed> {
         std::mem::take(&mut self.tasks)
@@ -29,11 +51,6 @@ impl Drop for Haul {
             return;
         }
         let releases = self.tasks.drain(..).map(|task| Finish::new(task.handle, Ending::Release)).collect();
-        let store = self.desk.store.clone();
-        self.desk.tasks.spawn(async move {
-            if let Err(error) = store.finish_batch(releases).await {
-                tracing::warn!(%error, "work claimed for a caller that has gone waits for its leases to expire");
-            }
-        });
+        self.finish(releases);
     }
 }

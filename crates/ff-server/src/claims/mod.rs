@@ -6,5 +6,6 @@ mod lanes;
 mod roster;
 
 pub(crate) use desk::Desk;
+pub(crate) use haul::Haul;
 pub(crate) use lanes::LeasedLanes;
 pub(crate) use roster::Roster;

@@ -83,14 +83,15 @@ pub(super) async fn read(call: Call) -> Reply<Response> {
     let (id, store) = (call.execution().await?, call.store());
     let info = store.read_execution_info(id).await?.ok_or_else(|| EngineError::not_found("execution", id))?;
     let signals = all_pages(|page| async { Ok(store.list_signals(id, page).await?.map(SignalEntry::from)) });
-    let (steps, signals, blockers) = try_join3(store.read_steps(id), signals, blockers(&call, &info.execution)).await?;
+    let steps = all_pages(|page| async { Ok(store.list_steps(id, page).await?.map(StepEntry::from)) });
+    let (steps, signals, blockers) = try_join3(steps, signals, blockers(&call, &info.execution)).await?;
     let earlier = [info.attempts.len(), steps.len(), signals.len()].iter().map(|all| all.saturating_sub(ENTRIES)).sum();
     answer(Detail {
         execution: info.execution,
         payload: Preview::of(&info.payload, DATA_BYTES),
         result: info.result.map(|result| Preview::of(&result, DATA_BYTES)),
         attempts: latest(info.attempts),
-        steps: latest(steps).into_iter().map(StepEntry::from).collect(),
+        steps: latest(steps),
         signals: latest(signals),
         earlier,
         blockers,

@@ -1,6 +1,6 @@
 //! An admitted request.
 
-use std::{ops::Deref, time::Duration};
+use std::{ops::Deref, sync::Arc, time::Duration};
 
 use axum::{
     extract::RawPathParams,
@@ -9,6 +9,7 @@ use axum::{
 use ff_backend_http::wire::{Problem, name_in_path};
 use ff_core::{Bytes, EngineError, ExecutionId, FlowId, Handle, Result, limits};
 use tokio::sync::OwnedSemaphorePermit;
+use tokio_util::sync::CancellationToken;
 
 use super::Reply;
 use crate::caller::Caller;
@@ -16,11 +17,14 @@ use crate::caller::Caller;
 const LONGEST_WAIT_MS: u64 = 3_600_000;
 
 /// A request that has passed its route's [`Access`](super::Access). It dereferences to its [`Caller`].
+#[derive(Clone)]
 pub(crate) struct Call {
     pub(crate) caller: Caller,
     pub(crate) head: Parts,
     pub(crate) body: Bytes,
-    params: RawPathParams,
+    params: Arc<RawPathParams>,
+    /// Cancelled to give up its turn among the reads.
+    pub(super) turn: CancellationToken,
 }
 
 impl Deref for Call {
@@ -33,7 +37,12 @@ impl Deref for Call {
 
 impl Call {
     pub(super) fn new(caller: Caller, head: Parts, params: RawPathParams, body: Bytes) -> Self {
-        Self { caller, head, body, params }
+        Self { caller, head, body, params: Arc::new(params), turn: CancellationToken::new() }
+    }
+
+    /// Lets the next read begin, before this one waits.
+    pub(super) fn end_turn(&self) {
+        self.turn.cancel();
     }
 
     /// A parameter of the route's path. The last one wins, since a mount point may have parameters too.
@@ -72,6 +81,9 @@ impl Call {
     /// How long the request may wait, which is never past its token's expiry, and its place among those waiting.
     pub(crate) fn patience(&self, wait_ms: u64) -> Result<(Duration, Option<OwnedSemaphorePermit>)> {
         limits::check_range("wait_ms", wait_ms, 0..=LONGEST_WAIT_MS)?;
+        if wait_ms > 0 {
+            self.end_turn();
+        }
         let place = (wait_ms > 0).then(|| self.app.open_stream()).transpose()?;
         Ok((Duration::from_millis(wait_ms).min(self.time_left()), place))
     }

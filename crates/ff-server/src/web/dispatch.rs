@@ -12,7 +12,7 @@ use ff_core::{EngineError, Result};
 use futures_util::FutureExt;
 use tracing::{Instrument, field::Empty};
 
-use super::{Access, Call, Reply, body, guard, output, routes::Route};
+use super::{Access, Call, Reply, body, guard, output, room, routes::Route};
 use crate::{Authentication, app::App, caller::Caller};
 
 pub(super) async fn answer(app: Arc<App>, route: Arc<Route>, request: Request) -> Response {
@@ -65,7 +65,21 @@ async fn run(app: &Arc<App>, route: &Route, request: Request) -> Reply<Response>
     let params = RawPathParams::from_request_parts(&mut head, &()).await;
     let params = params.map_err(|_| EngineError::invalid("the path is not UTF-8"))?;
     let (body, _room) = body::read(app, &head.headers, body, route.access.needs_token).await?;
-    (route.handler)(Call::new(caller, head, params, body)).await
+    let call = Call::new(caller, head, params, body);
+    if route.method != "GET" {
+        return app.answer_room.write(route.path, (route.handler)(call)).await;
+    }
+    if !route.access.needs_token {
+        // Probes and the dashboard's own files must not queue behind reads of the store.
+        return (route.handler)(call).await;
+    }
+    let read = |turn| {
+        let mut call = call.clone();
+        call.turn = turn;
+        (route.handler)(call)
+    };
+    let (response, share) = app.answer_room.read(room::PATIENCE, room::uncounted_bytes, read).await?;
+    room::attach(response, share).await
 }
 
 fn admit(app: &Arc<App>, access: Access, headers: &HeaderMap) -> Result<Caller> {

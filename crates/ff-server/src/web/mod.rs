@@ -8,6 +8,8 @@ mod guard;
 mod input;
 mod openapi;
 mod output;
+mod pieces;
+mod room;
 mod routes;
 mod schemas;
 
@@ -16,6 +18,8 @@ pub(crate) use dispatch::unknown_path;
 pub(crate) use input::{Body, Input, Query, Raw};
 pub(crate) use openapi::Operation;
 pub(crate) use output::{Answers, Created, Events, Json, Output, done};
+pub(crate) use pieces::{InPieces, Next};
+pub(crate) use room::AnswerRoom;
 pub(crate) use routes::{Access, Routes};
 
 /// A handler's answer. `?` turns an engine error into a problem.

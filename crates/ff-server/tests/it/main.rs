@@ -5,6 +5,7 @@ mod confinement;
 mod conformance;
 mod dashboard;
 mod input;
+mod large_answers;
 mod limits;
 mod metrics;
 mod mounting;
