@@ -8,7 +8,7 @@ use ff_core::{Attempt, Execution, ExecutionId, ExecutionInfo, Wait};
 use super::flow;
 use crate::{
     context::Context,
-    output::{Details, Row, Table, text},
+    output::{Details, Row, text},
 };
 
 /// Show an execution with its payload, result and attempts
@@ -47,13 +47,9 @@ impl Show {
 
 impl Steps {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let steps = context.store().await?.read_steps(self.id).await?;
-        if steps.is_empty() {
-            context.client().await?.describe(self.id).await?;
-            context.out.remark("no steps");
-        }
-        context.out.rows(&mut Table::default(), &steps.into_iter().map(wire::Step::from).collect::<Vec<_>>());
-        Ok(())
+        let store = context.store().await?;
+        let list = |page| async { Ok(store.list_steps(self.id, page).await?.map(wire::Step::from)) };
+        context.out.listing("steps", None, list).await
     }
 }
 

@@ -7,7 +7,6 @@ use clap::Args;
 use ff_backend_http::wire;
 use ff_core::{EngineError, Execution, ExecutionId, Failure, Outcome, Reason, State};
 use ff_sdk::Client;
-use futures_util::{StreamExt, stream};
 use tokio::time::{Instant, timeout_at};
 
 use super::flow;
@@ -17,8 +16,8 @@ use crate::{
     input::time::Millis,
 };
 
-/// Those awaited together share their reads. Each holds its result until all before it are printed.
-const AWAITED_AT_ONCE: usize = 250;
+/// How many are looked at in one read. The store answers for fewer if their results are large.
+const IDS_PER_READ: usize = 250;
 
 /// Wait for executions to end, and print their results
 ///
@@ -59,7 +58,7 @@ impl Wait {
     pub async fn run(self, context: &Context) -> Result<()> {
         match self.ids[..] {
             [id] => print_outcome(context, id, self.patience.deadline()).await,
-            _ => print_outcomes(context, &self.ids, self.patience.deadline()).await,
+            _ => print_outcomes(context, self.ids.iter().copied().map(Ok), self.patience.deadline()).await,
         }
     }
 }
@@ -75,16 +74,34 @@ pub async fn print_outcome(context: &Context, id: ExecutionId, deadline: Option<
 }
 
 /// Prints each result as a line.
-pub async fn print_outcomes(context: &Context, ids: &[ExecutionId], deadline: Option<Instant>) -> Result<()> {
+pub async fn print_outcomes(
+    context: &Context,
+    mut ids: impl Iterator<Item = Result<ExecutionId>>,
+    deadline: Option<Instant>,
+) -> Result<()> {
     let (client, out, mut failures) = (context.client().await?, &context.out, Failures::default());
-    let outcome = |id| until(deadline, client.outcome(id), present_outcome(client, id));
-    let mut outcomes = stream::iter(ids.iter().copied().map(outcome)).buffered(AWAITED_AT_ONCE);
-    while let Some(outcome) = outcomes.next().await {
-        if let Err(error) = outcome.map_err(Error::from).and_then(|outcome| print(context, outcome, true)) {
-            failures.add(out, error);
+    let mut next = Vec::new();
+    loop {
+        for id in ids.by_ref().take(IDS_PER_READ - next.len()) {
+            next.push(id?);
+        }
+        if next.is_empty() {
+            return failures.finish();
+        }
+        // After an error each is awaited alone, which outlasts an outage and gives each its own error.
+        let known = client.backend().read_first_outcomes(&next).await.unwrap_or_else(|_| vec![None; next.len()]);
+        for (id, known) in next.drain(..known.len()).zip(known) {
+            let is_late = deadline.is_some_and(|deadline| deadline <= Instant::now());
+            let outcome = match known {
+                Some(outcome) if outcome.state.is_final() => Ok(outcome),
+                _ if is_late => present_outcome(client, id).await,
+                _ => until(deadline, client.outcome(id), present_outcome(client, id)).await,
+            };
+            if let Err(error) = outcome.map_err(Error::from).and_then(|outcome| print(context, outcome, true)) {
+                failures.add(out, error);
+            }
         }
     }
-    failures.finish()
 }
 
 fn print(context: &Context, outcome: Outcome, as_line: bool) -> Result<()> {

@@ -1,12 +1,15 @@
 //! What people type and the files that they save.
 
+mod json_array;
 pub mod json_lines;
 mod payload;
+mod spool;
 pub mod time;
 
 use std::{
     collections::BTreeMap,
     fmt::Display,
+    fs::File,
     io::{self, Read},
     path::{Path, PathBuf},
     str::FromStr,
@@ -21,6 +24,7 @@ use ff_backend_http::wire;
 use ff_core::TagFilter;
 
 pub use self::payload::Payload;
+use self::spool::Spool;
 use crate::exit::Exit;
 
 /// A file named on the command line, where `-` is standard input.
@@ -38,16 +42,23 @@ impl Source {
         self.0 == Path::new("-")
     }
 
-    pub fn bytes(&self) -> Result<Vec<u8>> {
+    fn open(&self) -> Result<Box<dyn Read>> {
+        if self.is_stdin() {
+            return Ok(Box::new(io::stdin()));
+        }
+        Ok(Box::new(File::open(&self.0).map_err(|error| self.refuse(error))?))
+    }
+
+    /// Its bytes, or `None` if it has more than `most`.
+    fn bytes(&self, most: usize) -> Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
-        let read =
-            if self.is_stdin() { io::stdin().read_to_end(&mut bytes).map(|_| bytes) } else { std::fs::read(&self.0) };
-        read.map_err(|error| self.refuse(error))
+        self.open()?.take(most as u64 + 1).read_to_end(&mut bytes).map_err(|error| self.refuse(error))?;
+        Ok((bytes.len() <= most).then_some(bytes))
     }
 
     /// Its text, in any Unicode encoding.
     pub fn text(&self) -> Result<String> {
-        decode(&self.bytes()?).map_err(|error| self.refuse(error))
+        Ok(io::read_to_string(Spool::of(self)?.read()?)?)
     }
 
     /// The error for something wrong in this file.

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::{Args, ValueHint};
-use ff_core::Bytes;
+use ff_core::{Bytes, limits};
 use serde_json::value::RawValue;
 
 use super::{Source, decode};
@@ -35,15 +35,23 @@ impl Payload {
             (Some(text), _) if self.raw => Ok(text.into()),
             (Some(text), _) => json(&text)
                 .map_err(|error| Exit::BadInput.because(format_args!("the payload is not JSON ({error}); {ADVICE}"))),
-            (None, Some(file)) if self.raw => Ok(file.bytes()?.into()),
+            (None, Some(file)) if self.raw => Ok(read_file(&file)?.into()),
             (None, Some(file)) => {
-                let text = decode(&file.bytes()?).map_err(|error| file.refuse(format_args!("{error}, or {ADVICE}")))?;
+                let text =
+                    decode(&read_file(&file)?).map_err(|error| file.refuse(format_args!("{error}, or {ADVICE}")))?;
                 json(&text).map_err(|error| file.refuse(format_args!("not JSON ({error}); {ADVICE}")))
             }
             (None, None) if self.raw => Err(Exit::BadInput.because("--raw needs a payload or --payload-file")),
             (None, None) => Ok(Bytes::new()),
         }
     }
+}
+
+/// Stops reading a file that no encoding could make a payload of. UTF-32 takes four bytes for one.
+fn read_file(file: &Source) -> Result<Vec<u8>> {
+    let (most, limit) = (5 * limits::PAYLOAD_BYTES, limits::PAYLOAD_BYTES);
+    let too_large = || file.refuse(format_args!("bytes in the payload: found over {most}, the limit is {limit}"));
+    file.bytes(most)?.ok_or_else(too_large)
 }
 
 /// The value's exact text, less the white space around it.

@@ -88,3 +88,25 @@ fn a_file_with_keys_is_safe_to_submit_again() {
         id
     );
 }
+
+#[test]
+fn a_file_too_large_for_memory_is_still_checked_whole_first() {
+    let ff = Ff::sqlite();
+    // The pieces in which it is read cut characters in two.
+    let payload = format!("\"{}\"", "é😀".repeat(100_000));
+    let objects = vec![format!("{{\"kind\":\"k\",\"payload\":{payload}}}"); 8];
+    let lines = objects.join("\n");
+    ff.feed(["submit", "-f", "-"], format!("{lines}\n{{\"knid\":1}}")).exits(2, "line 9: unknown field");
+    ff.feed(["submit", "-f", "-"], format!("[{}", objects.join(","))).exits(2, "EOF while parsing a list");
+    assert_eq!(ff.ok(["list"]), "");
+    let ids = ff.feed(["submit", "-f", "-"], utf16(&lines)).exits(0, "submitted 8 executions").ok();
+    assert!(ff.ok(["show", ids.lines().last().unwrap(), "--payload"]) == payload);
+}
+
+#[test]
+fn a_line_or_payload_beyond_any_limit_is_refused_before_its_end() {
+    let ff = Ff::sqlite();
+    ff.save("huge", vec![b'7'; 33 << 20]);
+    ff.run(["submit", "k", "--each", "huge"]).exits(2, "line 1 has over 33554432 bytes");
+    ff.run(["submit", "k", "--payload-file", "huge"]).exits(2, "the limit is 4194304");
+}

@@ -1,5 +1,6 @@
 //! `ff submit`.
 
+mod file;
 mod many;
 mod options;
 
@@ -9,8 +10,8 @@ use anyhow::Result;
 use clap::{Args, ValueHint};
 use ff_core::{NewExecution, limits};
 
-use self::options::Occasion;
 pub use self::options::Template;
+use self::{file::ExecutionFile, options::Occasion};
 use super::wait;
 use crate::{
     context::Context,
@@ -59,41 +60,52 @@ impl Submit {
         let wait = self.wait;
         match self.read(context).await? {
             Given::One(execution) => submit_one(context, *execution, wait).await,
-            Given::Many(file, lines) => many::submit(context, &file, lines, wait).await,
+            Given::Many(file) => many::submit(context, file, wait).await,
         }
     }
 
     /// What it would submit, for an outbox.
-    pub async fn read_offline(self, context: &Context) -> Result<Vec<NewExecution>> {
+    pub async fn read_offline(self, context: &Context) -> Result<Given> {
         if self.wait {
             return Err(Exit::BadInput.because("an outbox cannot --wait; use `ff wait` after `ff sync run`"));
         }
-        Ok(match self.read(&context.offline()).await? {
-            Given::One(execution) => vec![*execution],
-            Given::Many(_, lines) => lines.into_iter().map(|(_, execution)| execution).collect(),
-        })
+        self.read(&context.offline()).await
     }
 
     async fn read(self, context: &Context) -> Result<Given> {
         let Self { kind, payload, file, each, lane, template, occasion, .. } = self;
         if let Some(file) = file {
-            return many::read_executions(&file, &lane).map(|lines| Given::Many(file, lines));
+            return ExecutionFile::of_executions(file, lane).map(Given::Many);
         }
         let execution = template.apply(NewExecution::new(plausible(kind.unwrap_or_default())?).lane(lane))?;
         let execution = occasion.apply(execution, context).await?;
         execution.validate()?;
         match each {
-            Some(file) => {
-                many::read_payloads(&file, &execution, payload.is_raw()).map(|lines| Given::Many(file, lines))
-            }
+            Some(file) => ExecutionFile::of_payloads(file, execution, payload.is_raw()).map(Given::Many),
             None => Ok(Given::One(Box::new(execution.payload(payload.read()?)))),
         }
     }
 }
 
-enum Given {
+pub enum Given {
     One(Box<NewExecution>),
-    Many(Source, many::Lines),
+    Many(ExecutionFile),
+}
+
+impl Given {
+    pub fn total(&self) -> usize {
+        if let Self::Many(file) = self { file.total } else { 1 }
+    }
+
+    /// All of the executions in order, from the start.
+    pub fn batches(&mut self) -> Result<Box<dyn Iterator<Item = Result<Vec<NewExecution>>> + '_>> {
+        Ok(match self {
+            Self::One(execution) => Box::new(std::iter::once(Ok(vec![(**execution).clone()]))),
+            Self::Many(file) => {
+                Box::new(file.batches()?.map(|batch| Ok(batch?.into_iter().map(|(_, execution)| execution).collect())))
+            }
+        })
+    }
 }
 
 /// Refuses a payload or a file in the kind's place, which would make an execution that no worker takes.

@@ -3,7 +3,7 @@
 use anyhow::{Context as _, Result};
 use clap::{Args, Subcommand};
 use ff_backend_http::wire;
-use ff_core::{Amounts, ExecutionId, NewSignal, limits};
+use ff_core::{Amounts, ExecutionId, NewExecution, NewSignal};
 use ff_sdk::TraceContext;
 use ff_sync::{Command, Outbox, Rejected, Rejection};
 use serde::Serialize;
@@ -76,22 +76,31 @@ impl Queue {
 }
 
 async fn queue_executions(outbox: &Outbox, context: &Context, submit: Submit) -> Result<()> {
-    let mut executions = submit.read_offline(context).await?;
-    let (total, trace) = (executions.len(), TraceContext::current());
-    for (index, execution) in executions.iter_mut().enumerate() {
+    let mut given = submit.read_offline(context).await?;
+    let (total, trace) = (given.total(), TraceContext::current());
+    let traced = |mut execution: NewExecution| {
         if let (None, Some(trace)) = (&execution.traceparent, &trace) {
             execution.traceparent = Some(trace.traceparent().to_owned());
             execution.tracestate = trace.tracestate().map(str::to_owned);
         }
-        // All are checked before the first is queued.
         execution.assign_id();
-        let checked = Command::Submit(execution.clone()).validate();
-        checked.with_context(|| format!("execution {} of {total} cannot be queued, so none was", index + 1))?;
+        execution
+    };
+    // All are checked before the first is queued.
+    let mut number = 0;
+    for batch in given.batches()? {
+        for execution in batch? {
+            number += 1;
+            let checked = Command::Submit(traced(execution)).validate();
+            checked.with_context(|| format!("execution {number} of {total} cannot be queued, so none was"))?;
+        }
     }
-    let mut rest = executions.into_iter();
-    while let left @ 1.. = rest.len() {
-        let ids = outbox.submit_batch(rest.by_ref().take(limits::BATCH)).await;
-        let ids = ids.with_context(|| format!("stopped after {} of {total}", total - left))?;
+    let mut done = 0;
+    for batch in given.batches()? {
+        let stopped = || format!("stopped after {done} of {total}");
+        let ids = outbox.submit_batch(batch.with_context(stopped)?.into_iter().map(&traced)).await;
+        let ids = ids.with_context(stopped)?;
+        done += ids.len();
         context.out.answers(ids.into_iter().map(|id| Queued { id }), |queued| queued.id);
     }
     Ok(())
