@@ -55,6 +55,8 @@ impl ValkeyBackend {
     pub(super) async fn take<T>(&self, request: &ClaimRequest, taker: &Taker<T>) -> Result<(Vec<T>, bool)> {
         let (mut taken, mut again, mut mailed, mut failure) = (Vec::new(), false, false, None);
         let (mut partitions, mut stretch) = (self.wakeups.worth_a_claim(request, self.partition_count()), MOST_AT_ONCE);
+        let down = self.down_while_others_live().await;
+        partitions.retain(|partition| !down.contains(partition));
         partitions.reverse();
         while let Some(partition) = partitions.pop() {
             let (wanted, since) = ((request.max as usize).saturating_sub(taken.len()), Instant::now());

@@ -2,7 +2,7 @@ use async_trait::async_trait;
 use ff_core::{
     CancelPolicy, Direction, Edge, EdgePolicy, EdgeState, EngineError, Execution, ExecutionId, Flow, FlowCancellation,
     FlowGraph, FlowId, FlowQuery, FlowState, Handle, HandleKind, Join, Member, NewFlow, NewMember, Page, PageRequest,
-    Result, Spawn, Stragglers, SubmittedFlow, Suspension,
+    Placement, Result, Spawn, Stragglers, SubmittedFlow, Suspension,
     backend::{Flows, Reads},
     creation_key,
     graph::{self, FlowPlan},
@@ -20,11 +20,15 @@ use crate::{
 
 #[async_trait]
 impl Flows for ValkeyBackend {
-    async fn submit_flow(&self, graph: FlowGraph) -> Result<SubmittedFlow> {
-        self.submit_graph(FlowPlan::new(graph)?).await
+    async fn submit_flow(&self, mut graph: FlowGraph) -> Result<SubmittedFlow> {
+        Placement::of(self).await.graph(&mut graph);
+        let plan = FlowPlan::new(graph)?;
+        self.reach_for_submission(self.at(plan.id.slot())).await?;
+        self.submit_graph(plan).await
     }
 
     async fn create_flow(&self, mut new: NewFlow) -> Result<FlowId> {
+        Placement::of(self).await.flow(&mut new);
         let id = new.prepare()?;
         self.write(self.at(id.slot()), "create_flow", (flow_fields(id, &new),)).await.map(|()| id)
     }

@@ -1,16 +1,19 @@
 use async_trait::async_trait;
 use ff_core::{
-    Bytes, ClaimRequest, Claims, Ending, ExecutionId, Fence, Finish, Finished, Handle, NewExecution, Progress, Renewed,
-    Result, Submitted, Timestamp, When, WorkerProfile, backend::Leases, limits,
+    Bytes, ClaimRequest, Claims, Ending, Fence, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result,
+    Submitted, Timestamp, When, WorkerProfile, backend::Leases, limits,
 };
 use futures_util::future::join_all;
 
-use super::claiming::{Taker, Tasks};
+use super::{
+    availability::too_slow,
+    claiming::{Taker, Tasks},
+};
 use crate::{
     ValkeyBackend,
     call::{Call, refusal},
     stored::state_of,
-    wire::{Blobs, List, Raw, Reply, Submission, Table, unexpected},
+    wire::{Blobs, List, Raw, Reply, Table, unexpected},
 };
 
 /// The leases that one call renews or ends, so that it holds the server only briefly. Each has its own answer anyway.
@@ -18,34 +21,12 @@ const LEASES_AT_ONCE: usize = 512;
 
 #[async_trait]
 impl Leases for ValkeyBackend {
-    async fn create_executions(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
-        let ids = NewExecution::prepare_batch(&mut batch)?;
-        let groups =
-            self.by_partition(ids.iter().zip(&batch).enumerate().map(|(place, item)| (place, item.0.slot(), item)));
-        if let Some(first) = groups.keys().next().filter(|_| groups.len() > 1) {
-            let mut limited = Submission::default();
-            for new in batch.iter().filter(|new| new.quota.is_some() || new.budget.is_some()) {
-                limited.spec_number(new);
-            }
-            if !limited.specs.is_empty() {
-                self.read::<()>(*first, "check_limits", (limited.specs,)).await?;
-            }
-        }
-        let mut calls = Vec::new();
-        for (partition, (_, group)) in &groups {
-            let mut submission = Submission::default();
-            group.iter().for_each(|(id, new)| submission.add(**id, new, Table::default()));
-            let call = Call::write("create_executions", (submission.specs, submission.items)).with(submission.blobs);
-            calls.push(async move { self.run(*partition, &call).await });
-        }
-        let mut submitted: Vec<_> = ids.iter().map(|id| Submitted::new(*id, false)).collect();
-        for (answer, (places, _)) in join_all(calls).await.into_iter().zip(groups.values()) {
-            for (index, first) in answer?.value.read::<Vec<(usize, ExecutionId)>>()? {
-                submitted[*places.get(index).ok_or_else(|| unexpected("a place in the batch"))?] =
-                    Submitted::new(first, true);
-            }
-        }
-        Ok(submitted)
+    async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
+        self.submit_together(batch).await
+    }
+
+    async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+        self.submit_apart(batch).await
     }
 
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
@@ -92,12 +73,12 @@ impl Leases for ValkeyBackend {
             .with("capabilities", profile.capabilities)
             .with("concurrency", profile.concurrency)
             .with("ttl_ms", profile.ttl_ms);
-        self.everywhere::<()>(Call::write("register_worker", (profile,))).await.map(drop)
+        self.wherever_live(Call::write("register_worker", (profile,))).await
     }
 
     async fn deregister_worker(&self, worker: &str) -> Result<()> {
         limits::check_name("worker", worker)?;
-        self.everywhere::<()>(Call::write("deregister_worker", (worker,))).await.map(drop)
+        self.wherever_live(Call::write("deregister_worker", (worker,))).await
     }
 }
 
@@ -135,11 +116,11 @@ impl ValkeyBackend {
     ) -> Result<Vec<Result<T>>> {
         let sound = items.iter().enumerate().filter_map(|(place, item)| Some((place, item.as_ref().ok()?)));
         let groups = self.by_partition(sound.map(|(place, item)| (place, item.0.execution_id.slot(), item)));
-        let (mut calls, mut parts) = (Vec::new(), Vec::new());
+        let (mut calls, mut parts, slow) = (Vec::new(), Vec::new(), self.stragglers(groups.keys().copied()));
         for (partition, (places, group)) in &groups {
             for part in places.chunks(LEASES_AT_ONCE).zip(group.chunks(LEASES_AT_ONCE)) {
-                let call = call(part.1);
-                calls.push(async move { self.run(*partition, &call).await?.value.read::<Vec<Reply>>() });
+                let call = if slow.contains(partition) { Err(too_slow(*partition)) } else { Ok(call(part.1)) };
+                calls.push(async move { self.run(*partition, &call?).await?.value.read::<Vec<Reply>>() });
                 parts.push(part);
             }
         }

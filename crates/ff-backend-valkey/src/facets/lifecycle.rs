@@ -7,6 +7,7 @@ use ff_core::{
 };
 use futures_util::future::join_all;
 
+use super::availability::too_slow;
 use crate::{ValkeyBackend, call::Call};
 
 #[async_trait]
@@ -32,11 +33,15 @@ impl Lifecycle for ValkeyBackend {
     }
 
     async fn now(&self) -> Result<Timestamp> {
-        Ok(self.run(0, &Call::read("read_retention", ())).await?.now)
+        Ok(self.run(self.any_live().await, &Call::read("read_retention", ())).await?.now)
     }
 
     async fn ping(&self) -> Result<()> {
         self.everywhere::<()>(Call::read("read_retention", ())).await.map(drop)
+    }
+
+    async fn down_partitions(&self) -> Vec<u16> {
+        self.link.down_among(self.partitions.iter().map(|partition| partition.slot)).await
     }
 
     async fn prepare(&self) -> Result<Prepared> {
@@ -51,7 +56,12 @@ impl Lifecycle for ValkeyBackend {
 
     async fn maintain(&self) -> Result<Maintained> {
         let due = self.wakeups.worth_a_pass(self.partition_count());
-        let passes = join_all(due.iter().map(|partition| self.maintain_partition(*partition))).await;
+        let slow = self.stragglers(self.all());
+        let pass = |partition: u16| {
+            let is_slow = slow.contains(&partition);
+            async move { if is_slow { Err(too_slow(partition)) } else { self.maintain_partition(partition).await } }
+        };
+        let passes = join_all(due.iter().copied().map(pass)).await;
         let (mut total, mut errors) = (Maintained::new(), Vec::new());
         for (partition, pass) in due.into_iter().zip(passes) {
             let pass = pass.unwrap_or_else(|error| {
@@ -85,7 +95,7 @@ impl Lifecycle for ValkeyBackend {
 
 impl ValkeyBackend {
     pub(crate) async fn stored_retention(&self) -> Result<Option<Retention>> {
-        let times: Option<(u64, u64, u64)> = self.read(0, "read_retention", ()).await?;
+        let times: Option<(u64, u64, u64)> = self.read(self.any_live().await, "read_retention", ()).await?;
         Ok(times.map(|(completed, other, events)| {
             Retention::new().completed_ms(completed).other_ms(other).events_ms(events)
         }))

@@ -1,6 +1,7 @@
 //! One module for each facet of the trait, and the parts of them that take several calls.
 
 mod admission;
+mod availability;
 mod checkpoints;
 mod claiming;
 mod control;
@@ -14,6 +15,7 @@ mod schedules;
 mod signals;
 mod steps;
 mod streams;
+mod submitting;
 
 use ff_core::{EngineError, Page, PageRequest, Result};
 pub(crate) use flows::{flow_fields, policy_fields};

@@ -89,7 +89,7 @@ impl Reads for ValkeyBackend {
     }
 
     async fn list_workers(&self, page: PageRequest) -> Result<Page<LiveWorker>> {
-        let answer = self.run(0, &Call::read("list_workers", by_name(&page)?)).await?;
+        let answer = self.run(self.any_live().await, &Call::read("list_workers", by_name(&page)?)).await?;
         let stored: Vec<Option<Document<StoredWorker>>> = answer.value.read()?;
         let workers = stored.into_iter().flatten().map(|worker| LiveWorker::from(worker.0));
         let mut page = named(workers.collect(), &page, |worker| &worker.profile.id);

@@ -4,8 +4,10 @@ mod connection;
 mod durability;
 mod fault;
 mod listener;
+mod monitor;
 mod opening;
 mod pool;
+mod reach;
 mod server;
 mod survey;
 mod tls;
@@ -34,6 +36,7 @@ pub(crate) use self::tls::TlsOptions;
 use self::{
     durability::Confirm,
     fault::{Fault, classify, explain, is_silence},
+    monitor::Health,
     pool::Pool,
     server::ServerInfo,
     topology::Topology,
@@ -42,8 +45,8 @@ use crate::{settings::Durability, wire::Reply};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
-/// How long a call waits for a node that has been seen to hang, while it may have other shards to turn to.
-const SILENT_NODE_TIME: Duration = Duration::from_millis(250);
+/// How long an attempt to reconnect to a failed node is waited for, since callers may have other shards to turn to.
+const FAILED_NODE_TIME: Duration = Duration::from_millis(250);
 /// A call gets a millisecond more for each so many bytes that it sends.
 const BYTES_PER_MS: usize = 256;
 /// The calls that never answer from an earlier try, and that idle workers make all the time.
@@ -128,6 +131,8 @@ impl Link {
                 }
                 return Err(unserved(slot));
             };
+            // The monitor is looking for its successor already, so this call need not wait for a survey.
+            let is_known_down = self.is_cluster && self.topology.health(&server) == Health::Down;
             let (error, was_sent) = match self.try_on(&server, &call).await {
                 Ok(frame) => return Ok(frame),
                 Err(Failure::Connecting(error)) => (error, false),
@@ -154,6 +159,7 @@ impl Link {
             let try_again = match fault {
                 Fault::Refused => false,
                 Fault::Broken if was_sent => std::mem::take(&mut may_repeat),
+                Fault::Broken if is_known_down => self.topology.primary_of(slot).is_some_and(|now| now != server),
                 Fault::Broken => self.topology.finds_another(slot, Some(&server)).await,
                 Fault::NoLibrary | Fault::NotYet | Fault::Moved | Fault::Demoted => true,
             };
@@ -169,8 +175,8 @@ impl Link {
     async fn try_on(&self, server: &Server, call: &Call<'_>) -> Result<Resp3Frame, Failure> {
         let absent_key = call.arguments.get(3).filter(|_| call.writes && self.durability != Durability::default());
         let pool = if absent_key.is_some() { &self.confirming } else { &self.pool };
-        let if_silent = if self.is_cluster { SILENT_NODE_TIME } else { Duration::MAX };
-        let connection = pool.connection(server, call.time_left(), if_silent).await.map_err(Failure::Connecting)?;
+        let if_failed = if self.is_cluster { FAILED_NODE_TIME } else { Duration::MAX };
+        let connection = pool.connection(server, call.time_left(), if_failed).await.map_err(Failure::Connecting)?;
         let Some(absent_key) = absent_key.cloned() else {
             return connection.send(call.command, call.arguments, call.time_left()).await.map_err(Failure::Sending);
         };

@@ -15,6 +15,7 @@ use crate::wire::Reply;
 
 /// How long one server has to answer before the next is asked as well.
 const HEAD_START: Duration = Duration::from_millis(200);
+const SLOTS: usize = 16_384;
 
 /// Who serves what.
 #[derive(Clone, Default)]
@@ -30,6 +31,21 @@ impl Routes {
 
     pub fn primary_of(&self, slot: u16) -> Option<&Server> {
         self.primaries.iter().find(|(slots, _)| slots.contains(&slot)).map(|(_, server)| server)
+    }
+
+    /// Each primary once.
+    pub fn primaries(&self) -> Vec<Server> {
+        let mut distinct = Vec::new();
+        for (_, server) in &self.primaries {
+            if !distinct.contains(server) {
+                distinct.push(server.clone());
+            }
+        }
+        distinct
+    }
+
+    pub fn serves_every_slot(&self) -> bool {
+        self.primaries.iter().map(|(slots, _)| slots.len()).sum::<usize>() >= SLOTS
     }
 
     pub fn servers(&self) -> impl Iterator<Item = &Server> {

@@ -10,6 +10,8 @@ use tokio::{
 };
 
 use super::{
+    fault::cause,
+    monitor::{Health, Monitor},
     pool::Pool,
     survey::{Question, Routes, first_answer},
 };
@@ -26,15 +28,29 @@ pub(super) struct Topology {
     routes: watch::Receiver<Routes>,
     /// Requests for a survey, each with the server that is known to have news, if any.
     doubts: mpsc::Sender<Option<Server>>,
+    /// It watches only a cluster.
+    monitor: Arc<Monitor>,
 }
 
 impl Topology {
     pub fn single(server: Server) -> Self {
-        Self { routes: watch::channel(Routes::all_to(server)).1, doubts: mpsc::channel(1).0 }
+        Self { routes: watch::channel(Routes::all_to(server)).1, doubts: mpsc::channel(1).0, monitor: Arc::default() }
     }
 
     pub fn primary_of(&self, slot: u16) -> Option<Server> {
         self.routes.borrow().primary_of(slot).cloned()
+    }
+
+    pub fn primaries(&self) -> Vec<Server> {
+        self.routes.borrow().primaries()
+    }
+
+    pub fn serves_every_slot(&self) -> bool {
+        self.routes.borrow().serves_every_slot()
+    }
+
+    pub fn health(&self, server: &Server) -> Health {
+        self.monitor.health(server)
     }
 
     /// Has the routes surveyed soon, starting with `informant` if there is one.
@@ -69,8 +85,12 @@ impl Surveyor {
         let mut informants = self.seeds.clone();
         let (publish, routes) = watch::channel(self.survey(&mut informants).await?);
         let (doubts, doubted) = mpsc::channel(1);
+        let topology = Topology { routes, doubts, monitor: Arc::default() };
+        if self.asks_nodes() {
+            runtime.spawn(Arc::clone(&topology.monitor).run(Arc::clone(&self.pool), topology.clone()));
+        }
         runtime.spawn(self.run(informants, publish, doubted));
-        Ok(Topology { routes, doubts })
+        Ok(topology)
     }
 
     async fn run(
@@ -80,6 +100,7 @@ impl Surveyor {
         mut doubted: mpsc::Receiver<Option<Server>>,
     ) {
         let every = if self.asks_nodes() { ASK_CLUSTER_EVERY } else { ASK_SENTINELS_EVERY };
+        let mut was_failing = false;
         loop {
             match timeout(every, doubted.recv()).await {
                 Ok(None) => return,
@@ -88,9 +109,14 @@ impl Surveyor {
                 Ok(Some(_)) => informants.rotate_left(1),
                 Err(_) => {}
             }
-            match self.survey(&mut informants).await {
+            let survey = self.survey(&mut informants).await;
+            let is_news = !std::mem::replace(&mut was_failing, survey.is_err());
+            match survey {
                 Ok(routes) => drop(publish.send_replace(routes)),
-                Err((server, error)) => tracing::debug!(%server, %error, "cannot learn where the primaries are"),
+                Err((server, error)) if is_news => {
+                    tracing::warn!(%server, error = cause(&error), "cannot learn where the primaries are");
+                }
+                Err(_) => {}
             }
             sleep(BETWEEN_SURVEYS).await;
         }

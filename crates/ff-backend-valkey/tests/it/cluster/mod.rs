@@ -1,5 +1,6 @@
 //! Valkey Cluster. `full_only` has its failovers.
 
+mod hung;
 mod suite;
 
 use std::time::Duration;
