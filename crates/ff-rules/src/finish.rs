@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// A prepared ending under one lease.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct FencedEnding {
     fence: Fence,
     digest: u32,
@@ -23,6 +23,11 @@ impl FencedEnding {
     pub fn new(fence: Fence, mut ending: Ending) -> Result<Self> {
         ending.prepare()?;
         Ok(Self { fence, digest: ending.digest(), ending })
+    }
+
+    /// The lease that it gives up.
+    pub fn fence(&self) -> Fence {
+        self.fence
     }
 }
 

@@ -5,19 +5,20 @@ use std::{any::Any, fmt, sync::Arc};
 use ff_core::{Fence, Handle, Result, SigningKey};
 use ff_rules::{Ruling, Txn, signal};
 
-use crate::{Job, Store};
+use crate::{Job, Store, contention::Contended};
 
 /// The engine on a SQL store. Clones share the store.
 #[derive(Clone)]
 pub struct SqlBackend {
     pub(crate) store: Arc<dyn Store>,
+    pub(crate) contended: Arc<Contended>,
 }
 
 impl SqlBackend {
     /// Runs the engine on `store`.
     #[doc(hidden)]
     pub fn new(store: impl Store) -> Self {
-        Self { store: Arc::new(store) }
+        Self { store: Arc::new(store), contended: Arc::default() }
     }
 
     /// The store, if it is an `S`.

@@ -2,7 +2,11 @@
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
 };
 
 use ff_core::{EngineError, Result, Timestamp, random_nonce};
@@ -26,7 +30,27 @@ type Decide = dyn FnMut(&View, Timestamp) -> Next + Send;
 pub struct Job {
     read_only: bool,
     pub(crate) expects_new: bool,
+    lock_limit: Option<Arc<LockLimit>>,
     decide: Box<Decide>,
+}
+
+/// How long a job may wait for a lock that another transaction holds.
+#[derive(Debug)]
+pub struct LockLimit {
+    /// For each lock.
+    pub wait: Duration,
+    reached: AtomicBool,
+}
+
+impl LockLimit {
+    /// The store calls this when it gives the job up for that reason, having written nothing.
+    pub fn note_reached(&self) {
+        self.reached.store(true, Ordering::Release);
+    }
+
+    pub(crate) fn was_reached(&self) -> bool {
+        self.reached.load(Ordering::Acquire)
+    }
 }
 
 /// Where a [`Job`] leaves its answer, which counts only once the store has committed.
@@ -44,7 +68,7 @@ impl Job {
                 Next::Write(changes)
             }
         };
-        (Self { read_only: false, expects_new: false, decide: Box::new(decide) }, answer)
+        (Self { read_only: false, expects_new: false, lock_limit: None, decide: Box::new(decide) }, answer)
     }
 
     /// A job that only reads.
@@ -61,6 +85,16 @@ impl Job {
     /// Whether the executions that it first asks for are unlikely to exist, so that a store may look before it locks.
     pub fn expects_new(&self) -> bool {
         self.expects_new
+    }
+
+    /// Set if it holds the items of many callers, who must not all wait for the lock of one. A store in which every
+    /// write takes the same lock has no use for it.
+    pub fn lock_limit(&self) -> Option<&LockLimit> {
+        self.lock_limit.as_deref()
+    }
+
+    pub(crate) fn limit_lock_wait(&mut self, wait: Duration) -> Arc<LockLimit> {
+        Arc::clone(self.lock_limit.insert(Arc::new(LockLimit { wait, reached: AtomicBool::new(false) })))
     }
 
     /// Runs the rule. `now` is the store's time with the test clock applied, read no earlier than the last load.

@@ -4,6 +4,7 @@
 //! [`Job`] and hands that to a [`Store`]. A store knows its tables and nothing of the rules.
 
 mod backend;
+mod contention;
 mod facets;
 mod job;
 pub mod packs;
@@ -12,5 +13,5 @@ mod transfer;
 
 pub use backend::SqlBackend;
 pub use facets::guest_submit_job;
-pub use job::{Answer, Job, Next};
+pub use job::{Answer, Job, LockLimit, Next};
 pub use store::{EventLog, Store};

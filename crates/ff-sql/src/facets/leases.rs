@@ -1,7 +1,9 @@
+use std::sync::Arc;
+
 use async_trait::async_trait;
 use ff_core::{
-    ClaimRequest, Claims, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result, Submitted, WorkerProfile,
-    backend::Leases, limits,
+    ClaimRequest, Claims, Fence, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result, Submitted,
+    WorkerProfile, backend::Leases, limits,
 };
 use ff_rules::{
     claim,
@@ -10,7 +12,7 @@ use ff_rules::{
 };
 
 use super::named;
-use crate::{Answer, Job, SqlBackend};
+use crate::{Answer, Job, SqlBackend, contention::LockKey};
 
 /// The job that submits a batch, for a store that runs it inside its user's own transaction.
 pub fn guest_submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
@@ -25,10 +27,34 @@ fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted
     Ok((job, answer))
 }
 
+/// The same for prepared items, in the form that gives each its own answer.
+fn submit_each_job(batch: Arc<Vec<NewExecution>>) -> (Job, Answer<Vec<Result<Submitted>>>) {
+    let ids: Vec<_> = batch.iter().filter_map(|new| new.id).collect();
+    let (mut job, answer) =
+        Job::write(move |tx| Ok(submit::create_executions(tx, &batch, &ids)?.into_iter().map(Ok).collect()));
+    job.expects_new = true;
+    (job, answer)
+}
+
+/// Submissions of one key each come with an id of their own, and meet at the key.
+fn lock_key(new: &NewExecution) -> LockKey {
+    let debounce = new.debounce.as_ref().map(|debounce| &debounce.key);
+    match (&new.unique_key, debounce, &new.idempotency_key) {
+        (None, None, None) => LockKey::of(new.id),
+        (None, None, Some(key)) => LockKey::of((&new.lane, key)),
+        (unique, debounce, _) => LockKey::of((&new.lane, unique, debounce)),
+    }
+}
+
 #[async_trait]
 impl Leases for SqlBackend {
     async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
         self.run(submit_job(batch)?).await
+    }
+
+    async fn create_each(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+        NewExecution::prepare_batch(&mut batch)?;
+        self.run_each(batch, lock_key, submit_each_job).await
     }
 
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
@@ -40,14 +66,16 @@ impl Leases for SqlBackend {
     async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>> {
         limits::check_size("leases in the batch", handles.len(), limits::BATCH)?;
         let fences: Vec<_> = handles.iter().map(|handle| self.fence(handle)).collect();
-        self.write(move |tx| lease::renew(tx, &fences)).await
+        let key = |fence: &Result<Fence>| LockKey::of(fence.as_ref().ok().map(|fence| fence.execution_id));
+        self.run_each(fences, key, |fences| Job::write(move |tx| lease::renew(tx, &fences))).await
     }
 
     async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
         limits::check_size("leases in the batch", batch.len(), limits::BATCH)?;
         let batch: Vec<_> =
             batch.into_iter().map(|item| FencedEnding::new(self.fence(&item.handle)?, item.ending)).collect();
-        self.write(move |tx| finish::finish(tx, &batch)).await
+        let key = |item: &Result<FencedEnding>| LockKey::of(item.as_ref().ok().map(|item| item.fence().execution_id));
+        self.run_each(batch, key, |batch| Job::write(move |tx| finish::finish(tx, &batch))).await
     }
 
     async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
