@@ -4,9 +4,9 @@
 //! a process cannot write to a store that was emptied or replaced after it connected.
 
 use bytes::Bytes;
-use ff_core::{EngineError, Keyring, Result, SigningKey, random_nonce};
+use ff_core::{EngineError, Keyring, Result, SigningKey, backend::Lifecycle, random_nonce};
 use ff_rules::version::MIGRATION_LOG;
-use futures_util::future::try_join_all;
+use futures_util::future::{join_all, try_join_all};
 
 use crate::{
     ValkeyBackend,
@@ -44,7 +44,13 @@ impl ValkeyBackend {
     /// partitions that the URL names.
     pub(crate) async fn join(mut self, required: Option<u16>) -> Result<Self> {
         self.deployment_id = format!("{:016x}", random_nonce()).into();
-        let found = self.find_deployment().await?;
+        let found = match self.find_deployment().await {
+            Err(error) if error.is_retryable() && self.link.is_cluster() => {
+                let found = self.find_in_live_partitions().await.ok_or(error)?;
+                return self.adopt(&found, required).map(|()| self);
+            }
+            found => found?,
+        };
         if let Some(found) = &found {
             self.adopt(found, required)?;
             // Going on without a lost partition is the operator's decision, which `prepare` carries out.
@@ -101,6 +107,15 @@ impl ValkeyBackend {
         let Some(other) = others.into_iter().flatten().next() else { return Ok(None) };
         // The first is written first, so either it has just been created or it is lost.
         Ok(self.describe_partition(0).await?.or(Some(Deployment { first_is_lost: true, ..other })))
+    }
+
+    /// A deployment that can be joined as it is, while the primary of its first partition is down.
+    async fn find_in_live_partitions(&self) -> Option<Deployment> {
+        let wider = self.with_partitions(self.partition_count().max(PARTITIONS_ASKED));
+        let down = wider.down_partitions().await;
+        let live = wider.all().filter(|partition| !down.contains(partition));
+        let found = join_all(live.map(|partition| wider.describe_partition(partition))).await;
+        found.into_iter().flatten().flatten().find(|found| found.id.is_some())
     }
 
     async fn describe_partition(&self, partition: u16) -> Result<Option<Deployment>> {
