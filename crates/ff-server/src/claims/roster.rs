@@ -40,7 +40,7 @@ impl Roster {
             caller.store().register_worker(profile).await
         };
         if let Err(error) = register.await {
-            tracing::debug!(%error, "a worker was not announced");
+            tracing::warn!(%error, "a worker was not announced");
         }
     }
 

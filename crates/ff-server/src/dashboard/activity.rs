@@ -53,14 +53,16 @@ impl Activity {
     }
 
     pub(crate) async fn record(&self, store: &dyn EngineBackend) -> Infallible {
-        let mut tick = 0;
+        let (mut tick, mut was_failing) = (0, false);
         loop {
             let watched = self.tallies().watched_at.is_some_and(|at| at.elapsed() < WATCHED_FOR);
-            if (watched || tick % UNWATCHED_TICKS == 0)
-                && let Err(error) = self.catch_up(store, if watched { WATCHED_PAGES } else { UNWATCHED_PAGES }).await
-            {
-                tracing::debug!(%error, "cannot count events for the dashboard");
-                if !error.is_retryable() {
+            if watched || tick % UNWATCHED_TICKS == 0 {
+                let failure = self.catch_up(store, if watched { WATCHED_PAGES } else { UNWATCHED_PAGES }).await.err();
+                if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
+                    tracing::warn!(%error, "cannot count events for the dashboard");
+                }
+                was_failing = failure.is_some();
+                if failure.is_some_and(|error| !error.is_retryable()) {
                     self.tallies().cursor = Cursor::default();
                 }
             }
