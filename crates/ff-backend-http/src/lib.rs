@@ -14,6 +14,7 @@ mod hints;
 #[cfg(feature = "jwt")]
 pub mod jwt;
 mod link;
+mod partitions;
 #[doc(hidden)]
 pub mod wire;
 
@@ -21,7 +22,7 @@ use std::sync::atomic::AtomicBool;
 
 use ff_core::{Capabilities, Result};
 
-use crate::{hints::Hints, link::Link};
+use crate::{hints::Hints, link::Link, partitions::DownPartitions};
 
 /// An [`EngineBackend`](ff_core::EngineBackend) that makes each call to a server, so that it needs no store
 /// credentials.
@@ -30,6 +31,8 @@ pub struct HttpBackend {
     link: Link,
     hints: Hints,
     store: Capabilities,
+    /// `None` for a server of 0.1.0, which neither names them nor answers each submission of a batch.
+    down: Option<DownPartitions>,
     /// Cleared once the server has refused it. The server maintains its store anyway.
     may_maintain: AtomicBool,
 }
@@ -38,5 +41,6 @@ pub struct HttpBackend {
 pub async fn connect(url: &str) -> Result<HttpBackend> {
     let link = Link::open(url)?;
     let server = link.connect().await?;
-    Ok(HttpBackend { hints: Hints::new(link.clone()), link, store: server.store, may_maintain: AtomicBool::new(true) })
+    let (hints, down) = (Hints::new(link.clone()), server.down_partitions.map(DownPartitions::new));
+    Ok(HttpBackend { hints, link, store: server.store, down, may_maintain: AtomicBool::new(true) })
 }

@@ -3,17 +3,28 @@
 use std::{
     collections::VecDeque,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
 };
 
 use ff_core::{Ending, EngineBackend, EngineError, Finish, Finished, Handle, NewExecution, Renewed, Result, limits};
-use tokio::sync::oneshot;
+use tokio::{
+    sync::{OwnedSemaphorePermit, Semaphore, oneshot},
+    time::Instant,
+};
 
-use crate::background;
+use crate::{background, backoff::Backoff};
 
 /// A batch stops growing at this many bytes, which keeps one call within what a store or server accepts.
 const BATCH_BYTES: usize = 4 << 20;
 /// Two, so that one batch is gathered and sent while the store works on the other.
 const CALLS_IN_FLIGHT: usize = 2;
+/// A queue holds this many bytes. Further callers wait with their items, which go when the callers do.
+const QUEUE_BYTES: usize = 16 * BATCH_BYTES;
+/// What an item counts as at least, so that a queue of small ones holds two full batches.
+const LEAST_ITEM_BYTES: usize = QUEUE_BYTES / (2 * limits::BATCH);
+/// How long an item is repeated while something that it needs is locked.
+const BUSY_PATIENCE: Duration = Duration::from_secs(5);
+const LONGEST_BUSY_PAUSE: Duration = Duration::from_millis(250);
 
 /// One item of a batch operation.
 pub(crate) trait Item: Clone + Send + Sync + 'static {
@@ -34,7 +45,7 @@ impl Item for NewExecution {
     }
 
     async fn call(backend: &dyn EngineBackend, batch: &[Self]) -> Answers<Self> {
-        Ok(backend.create_executions(batch.to_vec()).await?.into_iter().map(Ok).collect())
+        backend.create_each(batch.to_vec()).await
     }
 }
 
@@ -100,45 +111,81 @@ pub(crate) async fn call_each<I: Item>(backend: &dyn EngineBackend, batch: &[I])
 }
 
 pub(crate) struct Batcher<I: Item> {
-    backend: Arc<dyn EngineBackend>,
-    queue: Mutex<Queue<I>>,
-}
-
-struct Queue<I: Item> {
-    waiting: VecDeque<(I, oneshot::Sender<Result<I::Answer>>)>,
-    senders: usize,
+    shared: Arc<Queue<I>>,
+    /// For the items that were answered `Busy`, whose further tries must not slow the others.
+    contended: Arc<Queue<I>>,
 }
 
 impl<I: Item> Batcher<I> {
-    pub fn new(backend: Arc<dyn EngineBackend>) -> Arc<Self> {
-        Arc::new(Self { backend, queue: Mutex::new(Queue { waiting: VecDeque::new(), senders: 0 }) })
+    pub fn new(backend: Arc<dyn EngineBackend>) -> Self {
+        Self { shared: Queue::new(backend.clone(), CALLS_IN_FLIGHT), contended: Queue::new(backend, 1) }
     }
 
-    pub async fn call(self: &Arc<Self>, item: I) -> Result<I::Answer> {
+    /// Dropping the call withdraws its item, unless that has been sent.
+    pub async fn call(&self, item: I) -> Result<I::Answer> {
+        let (started, mut backoff, mut queue) = (Instant::now(), Backoff::default(), &self.shared);
+        loop {
+            match queue.call(item.clone()).await {
+                Err(error) if error.is_busy() && started.elapsed() < BUSY_PATIENCE => queue = &self.contended,
+                answer => return answer,
+            }
+            tokio::time::sleep(backoff.next_pause().min(LONGEST_BUSY_PAUSE)).await;
+        }
+    }
+}
+
+struct Queue<I: Item> {
+    backend: Arc<dyn EngineBackend>,
+    most_senders: usize,
+    /// A permit for each byte that may still be queued.
+    room: Arc<Semaphore>,
+    state: Mutex<State<I>>,
+}
+
+struct State<I: Item> {
+    waiting: VecDeque<Waiting<I>>,
+    senders: usize,
+}
+
+struct Waiting<I: Item> {
+    item: I,
+    reply: oneshot::Sender<Result<I::Answer>>,
+    _room: OwnedSemaphorePermit,
+}
+
+impl<I: Item> Queue<I> {
+    fn new(backend: Arc<dyn EngineBackend>, most_senders: usize) -> Arc<Self> {
+        let state = Mutex::new(State { waiting: VecDeque::new(), senders: 0 });
+        Arc::new(Self { backend, most_senders, room: Arc::new(Semaphore::new(QUEUE_BYTES)), state })
+    }
+
+    async fn call(self: &Arc<Self>, item: I) -> Result<I::Answer> {
+        let bytes = item.bytes().clamp(LEAST_ITEM_BYTES, QUEUE_BYTES) as u32;
+        let room = self.room.clone().acquire_many_owned(bytes).await.map_err(|_| background::abandoned())?;
         let (reply, answer) = oneshot::channel();
-        if let Some(sender) = self.enqueue(item, reply) {
+        if let Some(sender) = self.enqueue(Waiting { item, reply, _room: room }) {
             // A task of its own, so that a caller who gives up does not take the others' batch along.
             tokio::spawn(sender.send_all());
         }
         answer.await.unwrap_or_else(|_| Err(background::abandoned()))
     }
 
-    fn enqueue(self: &Arc<Self>, item: I, reply: oneshot::Sender<Result<I::Answer>>) -> Option<Sender<I>> {
-        let mut queue = self.queue();
-        queue.waiting.push_back((item, reply));
-        (queue.senders < CALLS_IN_FLIGHT).then(|| {
-            queue.senders += 1;
-            Sender { batcher: self.clone(), counted: true }
+    fn enqueue(self: &Arc<Self>, waiting: Waiting<I>) -> Option<Sender<I>> {
+        let mut state = self.state();
+        state.waiting.push_back(waiting);
+        (state.senders < self.most_senders).then(|| {
+            state.senders += 1;
+            Sender { queue: self.clone(), counted: true }
         })
     }
 
-    fn queue(&self) -> MutexGuard<'_, Queue<I>> {
-        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    fn state(&self) -> MutexGuard<'_, State<I>> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 struct Sender<I: Item> {
-    batcher: Arc<Batcher<I>>,
+    queue: Arc<Queue<I>>,
     counted: bool,
 }
 
@@ -146,16 +193,17 @@ impl<I: Item> Sender<I> {
     async fn send_all(mut self) {
         loop {
             let (batch, replies): (Vec<_>, Vec<_>) = {
-                let mut queue = self.batcher.queue();
-                let len = batch_len(queue.waiting.iter().map(|(item, _)| item));
+                let mut state = self.queue.state();
+                state.waiting.retain(|waiting| !waiting.reply.is_closed());
+                let len = batch_len(state.waiting.iter().map(|waiting| &waiting.item));
                 if len == 0 {
-                    queue.senders -= 1;
+                    state.senders -= 1;
                     self.counted = false;
                     return;
                 }
-                queue.waiting.drain(..len).unzip()
+                state.waiting.drain(..len).map(|waiting| (waiting.item, waiting.reply)).unzip()
             };
-            for (reply, answer) in replies.into_iter().zip(call_each(&*self.batcher.backend, &batch).await) {
+            for (reply, answer) in replies.into_iter().zip(call_each(&*self.queue.backend, &batch).await) {
                 let _ = reply.send(answer);
             }
         }
@@ -166,10 +214,10 @@ impl<I: Item> Sender<I> {
 impl<I: Item> Drop for Sender<I> {
     fn drop(&mut self) {
         if self.counted {
-            let mut queue = self.batcher.queue();
-            queue.senders -= 1;
-            if queue.senders == 0 {
-                queue.waiting.clear();
+            let mut state = self.queue.state();
+            state.senders -= 1;
+            if state.senders == 0 {
+                state.waiting.clear();
             }
         }
     }
@@ -190,5 +238,23 @@ mod tests {
         assert_eq!(len_of(&[1; limits::BATCH + 1]), limits::BATCH);
         assert_eq!(len_of(&[BATCH_BYTES / 2; 3]), 2);
         assert_eq!(len_of(&[BATCH_BYTES + 1, 1]), 1);
+    }
+
+    #[cfg(feature = "sqlite")]
+    #[tokio::test]
+    async fn a_queue_is_bounded_and_sends_nothing_for_callers_that_gave_up() {
+        use futures_util::FutureExt;
+
+        let backend = crate::open("sqlite::memory:").await.unwrap();
+        let batcher = Batcher::new(backend.clone());
+        // This task does not yield, so no sender runs until all have given up.
+        for _ in 0..3 * limits::BATCH {
+            assert!(tokio::task::unconstrained(batcher.call(NewExecution::new("k"))).now_or_never().is_none());
+        }
+        assert_eq!(batcher.shared.state().waiting.len(), QUEUE_BYTES / LEAST_ITEM_BYTES);
+
+        let kept = batcher.call(NewExecution::new("k")).await.unwrap().id;
+        let stored = backend.list_executions(&Default::default(), Default::default()).await.unwrap().items;
+        assert_eq!(Vec::from_iter(stored.iter().map(|execution| execution.id)), [kept]);
     }
 }

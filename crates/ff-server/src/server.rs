@@ -22,7 +22,13 @@ impl Server {
     pub async fn new(backend: Arc<dyn EngineBackend>, config: Config) -> Result<Self> {
         config.check_limits()?;
         let app = App::new(backend, config);
-        app.metrics.count_events(&*app.store).await?;
+        if let Err(error) = app.metrics.count_events(&*app.store).await {
+            // The log of events needs every partition, and the rest of the server does not.
+            if app.store.down_partitions().await.is_empty() {
+                return Err(error);
+            }
+            tracing::warn!(%error, "starting while some partitions are down");
+        }
         Ok(Self(Arc::new(app)))
     }
 

@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use ff_core::{
     CancelPolicy, Direction, Edge, EdgePolicy, Execution, ExecutionId, Flow, FlowCancellation, FlowGraph, FlowId,
-    FlowQuery, Handle, HandleKind, Member, NewFlow, NewMember, Outcome, Page, PageRequest, Result, Spawn,
+    FlowQuery, Handle, HandleKind, Member, NewFlow, NewMember, Outcome, Page, PageRequest, Placement, Result, Spawn,
     SubmittedFlow, Suspension, backend::Flows,
 };
 
@@ -10,9 +10,8 @@ use crate::{HttpBackend, wire};
 #[async_trait]
 impl Flows for HttpBackend {
     async fn submit_flow(&self, mut graph: FlowGraph) -> Result<SubmittedFlow> {
-        // The id makes the call safe to repeat. Members' own ids decide its slot.
-        let given = graph.members.iter().find_map(|member| member.execution.id);
-        graph.flow.id = graph.flow.id.or(given.map(|id| FlowId::generate().in_slot(id.slot())));
+        // The ids make the call safe to repeat.
+        Placement::of(self).await.graph(&mut graph);
         graph.flow.prepare()?;
         let names: Vec<_> = graph.members.iter().map(|member| member.name.clone()).collect();
         let flow: wire::SubmittedFlow =

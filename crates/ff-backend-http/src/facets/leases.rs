@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use ff_core::{
-    ClaimRequest, Claimed, Claims, Ending, EngineError, Finish, Finished, Handle, NewExecution, Progress, Renewed,
-    Result, Submitted, WorkerProfile, backend::Leases, limits,
+    ClaimRequest, Claimed, Claims, Ending, EngineError, Finish, Finished, Handle, NewExecution, Placement, Progress,
+    Renewed, Result, Submitted, WorkerProfile, backend::Leases, limits,
 };
 use reqwest::Method;
 
@@ -15,10 +15,18 @@ const PART_BYTES: usize = 8 << 20;
 
 #[async_trait]
 impl Leases for HttpBackend {
-    async fn create_executions(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
-        NewExecution::prepare_batch(&mut batch)?;
-        let batch = wire::NewBatch::new(batch.into_iter().map(Into::into).collect());
+    async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
+        let batch = self.with_ids(batch).await?;
         Ok(self.link.post("executions/batch", &batch).read::<Items<Submitted>>().await?.items)
+    }
+
+    async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+        if self.down.is_none() {
+            return Ok(self.create_executions(batch).await?.into_iter().map(Ok).collect());
+        }
+        let batch = self.with_ids(batch).await?;
+        let answers: Items<Answer<Submitted>> = self.link.post("executions/each", &batch).read().await?;
+        Ok(answers.items.into_iter().map(Into::into).collect())
     }
 
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
@@ -72,6 +80,14 @@ impl Leases for HttpBackend {
 }
 
 impl HttpBackend {
+    /// Checks a batch, and makes the ids that it lacks.
+    async fn with_ids(&self, mut batch: Vec<NewExecution>) -> Result<wire::NewBatch> {
+        let placement = Placement::of(self).await;
+        batch.iter_mut().for_each(|new| _ = placement.execution(new));
+        NewExecution::prepare_batch(&mut batch)?;
+        Ok(wire::NewBatch::new(batch.into_iter().map(Into::into).collect()))
+    }
+
     async fn finish_part(&self, part: Vec<wire::Finish>) -> Result<Vec<Answer<Finished>>> {
         Ok(self.link.post("tasks/finish", &wire::Finishes::new(part)).read::<Items<Answer<Finished>>>().await?.items)
     }

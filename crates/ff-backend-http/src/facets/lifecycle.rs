@@ -32,6 +32,13 @@ impl Lifecycle for HttpBackend {
         Ok(self.link.get("time").read::<wire::Time>().await?.now)
     }
 
+    async fn down_partitions(&self) -> Vec<u16> {
+        match &self.down {
+            Some(down) if self.store.partitions > 1 => down.get(&self.link).await,
+            _ => Vec::new(),
+        }
+    }
+
     async fn prepare(&self) -> Result<Prepared> {
         Ok(self.link.post("prepare", &wire::Empty::new()).patiently().read::<wire::Preparation>().await?.outcome)
     }

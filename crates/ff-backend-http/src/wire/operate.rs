@@ -66,6 +66,10 @@ shape! {
         /// The lanes that the caller is confined to; `null` for all.
         lanes: Option<BTreeSet<String>>,
     }
+    optional {
+        /// The store's partitions that do not answer. A server that leaves this out has no `POST /executions/each`.
+        down_partitions: Option<Vec<u16>>,
+    }
 
     /// The store's clock.
     pub struct Time {
@@ -75,8 +79,12 @@ shape! {
 
     /// A passed health check.
     pub struct Health {
-        /// Always `ok`.
+        /// `ok`, or `degraded` while some partitions are down and the others take work.
         status: String,
+    }
+    optional {
+        /// The partitions that do not answer.
+        down_partitions: Vec<u16>,
     }
 
     /// What preparing the store did.

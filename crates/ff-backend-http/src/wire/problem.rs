@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use ff_core::{ContentionKind, EngineError, Result, StateKind, ValidationKind};
+use ff_core::{ContentionKind, EngineError, Result, StateKind, Uuid, ValidationKind};
 
 shape! {
     /// An error, as RFC 9457 has it.
@@ -15,6 +15,11 @@ shape! {
         detail: String,
         /// Whether making the same call again can succeed.
         retryable: bool,
+    }
+    optional {
+        /// After a submission that could not reach the store: the ids under which to repeat it, in its order. It is
+        /// empty if nothing was stored.
+        may_have_stored: Option<Vec<String>>,
     }
 }
 
@@ -46,12 +51,18 @@ impl From<EngineError> for Problem {
             EngineError::Unavailable { .. } => 501,
             _ => 503,
         };
-        Self { retryable: error.is_retryable(), ..Self::of(status, error.code(), &error) }
+        let may_have_stored = error.may_have_stored().map(|ids| ids.iter().map(Uuid::to_string).collect());
+        Self { retryable: error.is_retryable(), may_have_stored, ..Self::of(status, error.code(), &error) }
     }
 }
 
 impl From<Problem> for EngineError {
     fn from(problem: Problem) -> Self {
+        let ids =
+            problem.may_have_stored.and_then(|ids| ids.iter().map(|id| id.parse().ok()).collect::<Option<Vec<Uuid>>>());
+        if let Some(ids) = ids {
+            return Self::transport("http", problem.detail).with_may_have_stored(ids);
+        }
         Self::from_code(&problem.code, &problem.detail).unwrap_or_else(|| match &*problem.code {
             "unavailable" => Self::Unavailable { op: "this operation" },
             "timeout" => Self::Timeout { op: "the server's call to its store", elapsed: Duration::ZERO },

@@ -18,7 +18,7 @@ impl Client {
     pub async fn submit_flow(&self, flow: impl Into<FlowGraph>) -> Result<SubmittedFlow, EngineError> {
         let mut graph = flow.into();
         graph.members.iter_mut().for_each(|member| TraceContext::pass_to(&mut member.execution));
-        self.backend().submit_flow(graph).await
+        self.submit_graph(graph).await
     }
 
     /// A flow and its counts.

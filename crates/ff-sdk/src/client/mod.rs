@@ -7,6 +7,7 @@ mod follow;
 mod maintenance;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod submitting;
 mod tails;
 mod waiters;
 
@@ -14,7 +15,7 @@ use std::{fmt, sync::Arc, time::Duration};
 
 use ff_core::{
     Bytes, ClaimRequest, Ending, EngineBackend, EngineError, ExecutionId, Finish, Finished, Handle, NewExecution,
-    Outcome, Renewed, Submitted,
+    Outcome, Renewed, Submitted, Uuid,
     observe::{Observed, Observer},
 };
 use serde::de::DeserializeOwned;
@@ -33,9 +34,9 @@ pub struct Client(Arc<Shared>);
 
 struct Shared {
     backend: Arc<dyn EngineBackend>,
-    submits: Arc<Batcher<NewExecution>>,
-    finishes: Arc<Batcher<Finish>>,
-    renewals: Arc<Batcher<Handle>>,
+    submits: Batcher<NewExecution>,
+    finishes: Batcher<Finish>,
+    renewals: Batcher<Handle>,
     waiters: Arc<Waiters>,
     tails: Arc<Tails>,
 }
@@ -74,15 +75,16 @@ impl Client {
     }
 
     /// Submits work. Concurrent calls share store batches, and one that is refused does not fail the others.
+    ///
+    /// If the store does not answer, it is repeated under the same id for three seconds. The error then says what
+    /// [may have been stored](EngineError::may_have_stored), as do those of the other ways to submit.
     pub async fn submit(&self, work: impl Into<NewExecution>) -> Result<ExecutionId, EngineError> {
         Ok(self.submit_detailed(work).await?.id)
     }
 
     /// Like [`submit`](Self::submit), and says whether an id or key led to an execution that already existed.
     pub async fn submit_detailed(&self, work: impl Into<NewExecution>) -> Result<Submitted, EngineError> {
-        let mut execution = TraceContext::inherit(work.into());
-        execution.prepare()?;
-        self.0.submits.call(execution).await
+        self.submit_one(TraceContext::inherit(work.into())).await
     }
 
     /// Submits up to 10,000 executions in one call, checked whole before any is written. Answers keep their order.
@@ -91,7 +93,7 @@ impl Client {
         batch: impl IntoIterator<Item = impl Into<NewExecution>>,
     ) -> Result<Vec<Submitted>, EngineError> {
         let batch = batch.into_iter().map(|work| TraceContext::inherit(work.into())).collect();
-        self.backend().create_executions(batch).await
+        self.submit_together(batch).await
     }
 
     /// Submits any number of executions, in as many batches as they need. After an error from the store the earlier
@@ -104,7 +106,10 @@ impl Client {
         all.iter().try_for_each(NewExecution::validate)?;
         let (mut submitted, mut rest) = (Vec::with_capacity(all.len()), all.into_iter());
         while let len @ 1.. = batch_len(rest.as_slice().iter()) {
-            submitted.extend(self.backend().create_executions(rest.by_ref().take(len).collect()).await?);
+            match self.submit_together(rest.by_ref().take(len).collect()).await {
+                Ok(answers) => submitted.extend(answers),
+                Err(error) => return Err(after_earlier_batches(error, &submitted)),
+            }
         }
         Ok(submitted)
     }
@@ -139,6 +144,16 @@ impl Client {
     pub async fn finish(&self, handle: Handle, mut ending: Ending) -> Result<Finished, EngineError> {
         ending.prepare()?;
         self.0.finishes.call(Finish::new(handle, ending)).await
+    }
+}
+
+/// Puts the ids of the batches that were stored before those that the error names.
+fn after_earlier_batches(error: EngineError, earlier: &[Submitted]) -> EngineError {
+    match error.may_have_stored().map(<[_]>::to_vec) {
+        Some(ids) if !earlier.is_empty() => error.with_may_have_stored(
+            earlier.iter().map(|submitted| submitted.id.into()).chain(ids).collect::<Vec<Uuid>>(),
+        ),
+        _ => error,
     }
 }
 

@@ -153,10 +153,17 @@ impl Reader {
     }
 
     async fn read(&mut self) {
-        let ids: Vec<_> = self.to_read.drain().collect();
+        let mut ids: Vec<_> = self.to_read.drain().collect();
+        // One id in a partition that is down would fail its whole page. The next sweep comes back to it.
+        let down = self.shared.backend.down_partitions().await;
+        if !down.is_empty() {
+            let partitions = self.shared.backend.capabilities().partitions;
+            ids.retain(|id| !down.contains(&id.partition(partitions)));
+        }
         for (page, ids_of_page) in ids.chunks(IDS_PER_READ).enumerate() {
             let answers = call_each(&*self.shared.backend, ids_of_page).await;
-            if answers.iter().any(|answer| answer.as_ref().is_err_and(EngineError::is_retryable)) {
+            if let Some(error) = answers.iter().filter_map(|answer| answer.as_ref().err()).find(|e| e.is_retryable()) {
+                tracing::warn!(%error, "cannot read the outcomes that are awaited; trying again");
                 self.to_read.extend(&ids[page * IDS_PER_READ..]);
                 return self.backoff.pause().await;
             }

@@ -15,4 +15,5 @@ mod postgres;
 mod send;
 mod signals;
 mod steps;
+mod submitting;
 mod worker;

@@ -45,13 +45,29 @@ async fn check_readiness(call: Call, raw: Raw) -> Reply<Json<wire::Health>> {
     if call.app.closing.is_cancelled() {
         return Err(Problem::of(503, "shutting_down", "the server is shutting down"));
     }
-    match tokio::time::timeout(PING_PATIENCE, call.store().ping()).await {
-        Ok(Ok(())) => return check_health(call, raw).await,
-        // Anyone may ask, so only the log says more.
-        Ok(Err(error)) => tracing::warn!(%error, "the store is unreachable"),
-        Err(_) => {}
+    let store = call.store();
+    let is_partly_down = |down: &[u16]| (1..store.capabilities().partitions.into()).contains(&down.len());
+    let mut down = store.down_partitions().await;
+    if !is_partly_down(&down) {
+        if answers(store.ping()).await {
+            return check_health(call, raw).await;
+        }
+        down = store.down_partitions().await;
+    }
+    // The clock is read from a partition that is up. That fails too if the cluster stops whenever a shard is missing.
+    if is_partly_down(&down) && answers(store.now()).await {
+        let mut health = wire::Health::new("degraded".to_owned());
+        health.down_partitions = down;
+        return Ok(Json(health));
     }
     Err(Problem::of(503, "transport", "the store is unreachable"))
+}
+
+/// Anyone may ask for readiness, so only the log says why the store does not answer.
+async fn answers<T>(check: impl Future<Output = ff_core::Result<T>>) -> bool {
+    let late = |_| Err(EngineError::Timeout { op: "the check of readiness", elapsed: PING_PATIENCE });
+    let answer = tokio::time::timeout(PING_PATIENCE, check).await.unwrap_or_else(late);
+    answer.inspect_err(|error| tracing::warn!(%error, "the store is unreachable")).is_ok()
 }
 
 struct MetricsText {
@@ -90,7 +106,9 @@ async fn read_openapi(call: Call) -> Reply<Response> {
 async fn describe_server(call: Call, (): ()) -> Reply<Json<wire::ServerInfo>> {
     let scopes = wire::Scope::ALL.iter().copied().filter(|scope| call.permit.has(*scope)).collect();
     let version = env!("CARGO_PKG_VERSION").to_owned();
-    Ok(Json(wire::ServerInfo::new(version, call.store().capabilities(), scopes, call.permit.lanes.clone())))
+    let mut server = wire::ServerInfo::new(version, call.store().capabilities(), scopes, call.permit.lanes.clone());
+    server.down_partitions = Some(call.store().down_partitions().await);
+    Ok(Json(server))
 }
 
 async fn read_time(call: Call, (): ()) -> Reply<Json<wire::Time>> {

@@ -49,7 +49,7 @@ async fn submit_flow(call: Call, Body(body): Body<wire::FlowGraph>) -> Reply<Cre
     let mut graph = FlowGraph::try_from(body)?;
     trace::inherit(&call, graph.members.iter_mut().map(|member| &mut member.execution));
     check_members(&call, &graph.members)?;
-    let flow = call.store().submit_flow(graph).await?;
+    let flow = call.app.client.submit_flow(graph).await?;
     if flow.duplicate {
         // The answer would name the members of the flow that has this id.
         call.check_flow(flow.id).await?;

@@ -1,6 +1,7 @@
 //! The routes of the API. A module's name is its OpenAPI tag, and a handler's name its operation id.
 
 mod admission;
+mod batches;
 mod control;
 mod deployment;
 mod events;
@@ -19,6 +20,7 @@ use crate::web::Routes;
 
 pub(crate) fn add_to(routes: &mut Routes) {
     executions::add_to(routes);
+    batches::add_to(routes);
     control::add_to(routes);
     workers::add_to(routes);
     tasks::add_to(routes);

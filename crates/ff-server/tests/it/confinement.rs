@@ -36,7 +36,7 @@ impl Work {
         let mut query = String::new();
         let body = match route.replacen(" /v1", " ", 1).as_str() {
             "POST /executions" => execution,
-            "POST /executions/batch" => json!({"executions": [execution]}),
+            "POST /executions/batch" | "POST /executions/each" => json!({"executions": [execution]}),
             "POST /executions/{id}/priority" => json!({"priority": 9}),
             "POST /executions/{id}/signals" => json!({"name": "go"}),
             "POST /executions/{id}/tags" => json!({"set": {"a": "b"}}),

@@ -3,6 +3,7 @@
 mod admission;
 mod executions;
 mod flows;
+mod partitions;
 mod refusals;
 mod streams;
 mod tasks;
