@@ -60,14 +60,14 @@ async fn check_readiness(call: Call, raw: Raw) -> Reply<Json<wire::Health>> {
         health.down_partitions = down;
         return Ok(Json(health));
     }
-    Err(Problem::of(503, "transport", "the store is unreachable"))
+    Err(Problem::of(503, "transport", "the store is unreachable or takes no writes"))
 }
 
-/// Anyone may ask for readiness, so only the log says why the store does not answer.
+/// Anyone may ask for readiness, so only the log says what is wrong with the store.
 async fn answers<T>(check: impl Future<Output = ff_core::Result<T>>) -> bool {
     let late = |_| Err(EngineError::Timeout { op: "the check of readiness", elapsed: PING_PATIENCE });
     let answer = tokio::time::timeout(PING_PATIENCE, check).await.unwrap_or_else(late);
-    answer.inspect_err(|error| tracing::warn!(%error, "the store is unreachable")).is_ok()
+    answer.inspect_err(|error| tracing::warn!(%error, "the store is not ready")).is_ok()
 }
 
 struct MetricsText {
