@@ -52,6 +52,7 @@ pub(crate) fn with_patience<T>(patience: Duration, work: impl FnOnce() -> T) -> 
 
 /// Opens a connection without changing the file, which may turn out to be someone else's.
 pub(crate) fn open(options: &Options, create: bool) -> Result<Connection> {
+    #[allow(unused_mut, reason = "older versions of rusqlite set the busy handler through a shared reference")]
     let mut db = match &options.path {
         Some(path) if create => ff_sqlite_file::open_or_create(path)?,
         Some(path) => ff_sqlite_file::open(path)?,
