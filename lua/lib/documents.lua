@@ -1,4 +1,5 @@
--- Tables kept as MessagePack in the fields of hashes. Each is unpacked once a call and packed once, at its end.
+-- Tables kept in the fields of hashes, as the version's header and MessagePack. Each is unpacked once a call and
+-- packed once, at its end.
 
 local loaded, dirty
 
@@ -15,6 +16,7 @@ local function shelf(shelves, key)
   return found
 end
 
+-- The document in these stored bytes of a field, or false.
 local function decode(key, field, packed)
   if not packed then
     return false
@@ -28,6 +30,7 @@ local function decode(key, field, packed)
   damage.document(key, field, packed)
   return false
 end
+documents.decode = decode
 
 -- The document, or false.
 function documents.load(key, field)
@@ -60,7 +63,7 @@ function documents.settle()
   for key, changed in pairs(dirty) do
     for field, document in pairs(changed) do
       if document then
-        store.extend('HSET', key, field, cmsgpack.pack(document))
+        store.extend('HSET', key, field, record.HEADER .. cmsgpack.pack(document))
       end
     end
     for field, document in pairs(changed) do

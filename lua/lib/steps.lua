@@ -48,8 +48,9 @@ function steps.forget_from(x, name)
   end
   local key, fields = side.key(x), steps.fields(x, 'step:', first)
   for offset, packed in ipairs(store.get_many(key, fields)) do
-    if packed then
-      store.extend('HDEL', key, 'name:' .. cmsgpack.unpack(packed)[1])
+    local step = documents.decode(key, fields[offset], packed)
+    if step then
+      store.extend('HDEL', key, 'name:' .. step[1])
     end
     store.extend('HDEL', key, fields[offset], 'value:' .. first + offset - 1)
   end

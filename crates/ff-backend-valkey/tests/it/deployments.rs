@@ -26,7 +26,9 @@ async fn assert_refused_everywhere(backend: &ValkeyBackend, words: &str) {
         assert_says(&backend.create_execution(job_in(slot)).await.unwrap_err(), "configuration", words);
     }
     assert_says(&backend.set_retention(Retention::new()).await.unwrap_err(), "configuration", "his program");
-    assert_says(&backend.try_claim(&request()).await.unwrap_err(), "configuration", "his program");
+    // A lane that has just been tried is left alone for a moment.
+    let request = ClaimRequest::new(words, "worker");
+    assert_says(&backend.try_claim(&request).await.unwrap_err(), "configuration", "his program");
     assert_says(&backend.ping().await.unwrap_err(), "configuration", "his program");
 }
 

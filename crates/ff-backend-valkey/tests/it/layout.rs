@@ -56,11 +56,11 @@ async fn a_later_layout_is_refused_and_not_taken_for_damage() {
     let deployment = Deployment::on(&valkey_url(), 1);
     let backend = connect(&deployment).await;
     let id = backend.create_execution(NewExecution::new("job")).await.unwrap().id;
-    deployment.keys("meta")[0].query("HSET", &[b"layout", b"2"]);
+    deployment.keys("meta")[0].query("HSET", &[b"layout", b"3"]);
     deployment.keys("executions")[0].query("HSET", &[id.as_bytes(), b"\x02 a later record"]);
     let before = deployment.stored().await;
 
-    assert_says(&ff_backend_valkey::connect(&deployment.url).await.unwrap_err(), "configuration", "layout 2");
+    assert_says(&ff_backend_valkey::connect(&deployment.url).await.unwrap_err(), "configuration", "layout 3");
     assert_says(&backend.try_claim(&ClaimRequest::new("default", "w")).await.unwrap_err(), "configuration", "upgrade");
     assert_eq!(deployment.stored().await, before);
     deployment.clean_up().await;

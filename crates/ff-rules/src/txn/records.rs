@@ -1,6 +1,6 @@
 //! Reading, scanning and writing records.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, fmt};
 
 use bytes::Bytes;
 use ff_core::{EngineError, Page, PageRequest};
@@ -13,6 +13,7 @@ use crate::{
         pack_into,
     },
     storage::{RecordKey, RecordRow, Scan, Timer},
+    version::{self, Unreadable},
 };
 
 pub(super) struct Written {
@@ -58,26 +59,28 @@ impl Txn<'_> {
         Ok(self.peek(key)?.ok_or_else(|| EngineError::corruption(format!("{} is missing", key.raw)))?)
     }
 
+    /// A record's timer, and its bytes without the version's header. One that a later release wrote is refused.
     pub(crate) fn row(&mut self, key: &RecordKey, lock: bool) -> Ruling<Option<RecordRow>> {
         let peeked = || if lock { None } else { self.view.peeks.get(key) };
         let written = self.written.get(key).map(|written| &written.row);
         if let Some(row) = written.or_else(|| self.view.records.get(key)).or_else(peeked) {
-            return Ok(row.clone());
+            let readable = |row: &RecordRow| Ok(RecordRow { value: body(key, &row.value)?, timer: row.timer });
+            return row.as_ref().map(readable).transpose();
         }
         if lock { &mut self.wants.records } else { &mut self.wants.peeks }.insert(key.clone());
         Err(Halt::Missing)
     }
 
     fn decode<T: DeserializeOwned>(&mut self, key: &RecordKey, value: &Bytes) -> Ruling<Option<T>> {
-        match rmp_serde::from_slice(value) {
+        match version::decode(value) {
             Ok(record) => Ok(Some(record)),
-            Err(_) if self.forgiving => {
+            Err(Unreadable::Damaged) if self.forgiving => {
                 self.set_aside.push(key.to_string());
                 self.put(keys::damaged_record(key), value);
                 self.delete_raw(key.clone());
                 Ok(None)
             }
-            Err(_) => Err(EngineError::corruption(format!("{key} is damaged")).into()),
+            Err(why) => Err(why.error(key).into()),
         }
     }
 
@@ -107,8 +110,18 @@ impl Txn<'_> {
         self.written.entry(key).or_insert(Written { row: None, fresh }).row = row;
     }
 
-    /// Keys and values in a range, with this run's writes, and whether more may follow.
+    /// Keys and values in a range, with this run's writes, and whether more may follow. The values are as
+    /// [`row`](Self::row) gives them.
     pub(crate) fn scan_raw(&mut self, scan: Scan) -> Ruling<Scanned<(Vec<u8>, Bytes)>> {
+        let (owner, has_values) = (scan.owner, !scan.keys_only);
+        let mut scanned = self.scan_stored(scan)?;
+        for (key, value) in scanned.items.iter_mut().filter(|_| has_values) {
+            *value = body(fmt::from_fn(|f| write!(f, "{}", RecordKey { owner, key: key.clone() })), value)?;
+        }
+        Ok(scanned)
+    }
+
+    fn scan_stored(&mut self, scan: Scan) -> Ruling<Scanned<(Vec<u8>, Bytes)>> {
         if scan.from >= scan.to || scan.limit == 0 {
             return Ok(Scanned { items: Vec::new(), next: None });
         }
@@ -169,8 +182,13 @@ impl Txn<'_> {
     }
 }
 
+fn body(name: impl fmt::Display, stored: &Bytes) -> Ruling<Bytes> {
+    Ok(stored.slice_ref(version::body(stored).map_err(|why| why.error(name))?))
+}
+
 fn packed(value: &impl Serialize) -> Bytes {
     let mut buffer = Vec::with_capacity(64);
+    buffer.extend(version::HEADER);
     pack_into(&mut buffer, value);
     buffer.into()
 }
