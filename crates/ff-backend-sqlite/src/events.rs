@@ -9,7 +9,7 @@ const BATCHES_PER_TRIM: u32 = 500;
 
 /// The last position trimmed and the last given out.
 fn extent(db: &Connection) -> Result<(i64, i64)> {
-    let sql = "SELECT trimmed, coalesce((SELECT max(position) FROM events), trimmed) FROM event_log";
+    let sql = "SELECT last_trimmed, coalesce((SELECT max(position) FROM events), last_trimmed) FROM event_log";
     db.prepare_cached(sql)?.query_row([], |row| row.try_into())
 }
 
@@ -38,7 +38,7 @@ pub(crate) fn trim(db: &Connection, through: Timestamp) -> Result<()> {
     }
     if let Some(position) = last_old {
         db.prepare_cached("DELETE FROM events WHERE position <= ?1")?.execute([position])?;
-        db.prepare_cached("UPDATE event_log SET trimmed = ?1")?.execute([position])?;
+        db.prepare_cached("UPDATE event_log SET last_trimmed = ?1")?.execute([position])?;
     }
     Ok(())
 }

@@ -20,7 +20,7 @@ pub(crate) struct HintRelay {
 impl HintRelay {
     pub fn new(db: &Connection, hub: HintHub) -> Result<Self> {
         let data_version = data_version(db)?;
-        let last_seen = db.query_row("SELECT coalesce(max(number), 0) FROM hints", [], |row| row.get(0))?;
+        let last_seen = db.query_row("SELECT coalesce(max(number), 0) FROM commit_hints", [], |row| row.get(0))?;
         Ok(Self { hub, data_version, last_seen, pause: LONGEST_PAUSE })
     }
 
@@ -36,7 +36,7 @@ impl HintRelay {
             self.pause = (self.pause + self.pause / 16).min(LONGEST_PAUSE);
             return Ok(());
         }
-        let mut newer = db.prepare_cached("SELECT number, body FROM hints WHERE number > ?1 ORDER BY number")?;
+        let mut newer = db.prepare_cached("SELECT number, body FROM commit_hints WHERE number > ?1 ORDER BY number")?;
         for left in newer.query_map([self.last_seen], |row| <(i64, String)>::try_from(row))? {
             let (number, body) = left?;
             if number != self.last_seen + 1 {
@@ -52,8 +52,9 @@ impl HintRelay {
     /// Leaves hints in the open transaction, which must have begun with [`receive`](Self::receive).
     pub fn leave(&self, db: &Connection, hints: &HintSet) -> Result<()> {
         let number = self.last_seen + 1;
-        db.prepare_cached("INSERT OR REPLACE INTO hints VALUES (?1, ?2)")?.execute(params![number, hints.encode()])?;
-        db.prepare_cached("DELETE FROM hints WHERE number <= ?1")?.execute([number - KEPT]).map(drop)
+        db.prepare_cached("INSERT OR REPLACE INTO commit_hints VALUES (?1, ?2)")?
+            .execute(params![number, hints.encode()])?;
+        db.prepare_cached("DELETE FROM commit_hints WHERE number <= ?1")?.execute([number - KEPT]).map(drop)
     }
 
     /// Publishes hints here, once the transaction that left them has committed.

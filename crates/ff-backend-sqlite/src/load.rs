@@ -21,7 +21,8 @@ pub(crate) type Packs = LoadedPacks<i64>;
 macro_rules! select_packs {
     ($rest:literal) => {
         concat!(
-            "SELECT number, lane, kind, state, flow, route, tenant, rank, timer, first_key, ids, records FROM packs ",
+            "SELECT number, lane, kind, state, flow_id, route, tenant, rank, timer, first_key, ids, records ",
+            "FROM packs ",
             $rest
         )
     };
@@ -114,7 +115,7 @@ impl Loader<'_> {
     }
 
     fn record(&self, key: &RecordKey) -> Result<Option<RecordRow>> {
-        let sql = "SELECT value, timer FROM records INDEXED BY records_by_key WHERE owner = ?1 AND key = ?2";
+        let sql = "SELECT value, timer FROM records INDEXED BY records_by_key WHERE owner_id = ?1 AND key = ?2";
         let read = |row: &Row<'_>| {
             Ok(RecordRow { value: row.get::<_, Vec<u8>>(0)?.into(), timer: row.get::<_, Option<_>>(1)?.map(Timer) })
         };
@@ -127,7 +128,7 @@ impl Loader<'_> {
         let order = if scan.reverse { "DESC" } else { "ASC" };
         let sql = format!(
             "SELECT key, {value} FROM records INDEXED BY records_by_key
-             WHERE owner = ?1 AND key >= ?2 AND key < ?3 ORDER BY key {order} LIMIT ?4 + 0"
+             WHERE owner_id = ?1 AND key >= ?2 AND key < ?3 ORDER BY key {order} LIMIT ?4 + 0"
         );
         let read = |row: &Row<'_>| {
             let value: Vec<u8> = if scan.keys_only { row.get::<_, u32>(1)?.to_be_bytes().into() } else { row.get(1)? };
@@ -163,7 +164,7 @@ impl Loader<'_> {
 }
 
 fn due_records(db: &Connection, range: TimerRange) -> Result<Vec<RecordKey>> {
-    let sql = "SELECT owner, key FROM records INDEXED BY records_by_timer
+    let sql = "SELECT owner_id, key FROM records INDEXED BY records_by_timer
                WHERE timer BETWEEN ?1 AND ?2 ORDER BY timer LIMIT ?3 + 0";
     let read = |row: &Row<'_>| Ok(RecordKey { owner: row.get(0)?, key: row.get(1)? });
     db.prepare_cached(sql)?.query_map(params![range.first.0, range.last.0, range.limit], read)?.collect()

@@ -15,7 +15,7 @@ const INCREMENTAL: u64 = 2;
 /// Writes `bytes` out to the log and takes them back, which fails as a real write of that size would.
 pub(crate) fn try_writing(db: &Connection, bytes: usize) -> Result<()> {
     db.execute_batch("BEGIN IMMEDIATE")?;
-    let written = db.execute("INSERT INTO hints VALUES (-1, hex(zeroblob(?1)))", [(bytes / 2) as i64]);
+    let written = db.execute("INSERT INTO commit_hints VALUES (-1, hex(zeroblob(?1)))", [(bytes / 2) as i64]);
     let flushed = written.and_then(|_| db.cache_flush());
     // A full disk has rolled back already.
     if !db.is_autocommit() {

@@ -85,7 +85,11 @@ impl SqliteStore {
         &self,
         read: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.errand(|db| transaction(db, "BEGIN", || read(db)).map_err(engine_error)).await
+        self.errand(|db| {
+            let checked = || Ok(schema::check(db).and_then(|()| read(db).map_err(engine_error)));
+            transaction(db, "BEGIN", checked).map_err(engine_error)?
+        })
+        .await
     }
 }
 

@@ -36,11 +36,12 @@ pub(crate) fn apply(db: &Connection, changes: &Changes, loaded: &Packs, bytes: &
 // `OR FAIL` spares SQLite a journal for each statement; any failure rolls the whole transaction back anyway.
 fn packs(db: &Connection, rows: &[PackRow<'_, i64>]) -> Result<()> {
     let mut insert = db.prepare_cached(
-        "INSERT OR FAIL INTO packs (state, flow, route, tenant, rank, timer, shared, first_key, ids, records, lane, kind)
+        "INSERT OR FAIL INTO packs
+         (state, flow_id, route, tenant, rank, timer, shared, first_key, ids, records, lane, kind)
          VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
     )?;
     let mut update = db.prepare_cached(
-        "UPDATE OR FAIL packs SET (state, flow, route, tenant, rank, timer, shared, first_key, ids, records)
+        "UPDATE OR FAIL packs SET (state, flow_id, route, tenant, rank, timer, shared, first_key, ids, records)
          = (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) WHERE number = ?11",
     )?;
     let mut point = db.prepare_cached(
@@ -64,11 +65,11 @@ fn packs(db: &Connection, rows: &[PackRow<'_, i64>]) -> Result<()> {
 
 fn records(db: &Connection, writes: &[RecordWrite]) -> Result<()> {
     let mut put = db.prepare_cached(
-        "INSERT OR FAIL INTO records (owner, key, timer, value) VALUES (?1, ?2, ?3, ?4)
-         ON CONFLICT (owner, key) DO UPDATE SET timer = excluded.timer, value = excluded.value",
+        "INSERT OR FAIL INTO records (owner_id, key, timer, value) VALUES (?1, ?2, ?3, ?4)
+         ON CONFLICT (owner_id, key) DO UPDATE SET timer = excluded.timer, value = excluded.value",
     )?;
     let mut delete =
-        db.prepare_cached("DELETE FROM records INDEXED BY records_by_key WHERE owner = ?1 AND key = ?2")?;
+        db.prepare_cached("DELETE FROM records INDEXED BY records_by_key WHERE owner_id = ?1 AND key = ?2")?;
     for RecordWrite { key, row, .. } in writes {
         match row {
             Some(row) => put.execute(params![key.owner, key.key, row.timer.map(|timer| timer.0), &row.value[..]])?,

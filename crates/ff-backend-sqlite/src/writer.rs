@@ -150,9 +150,14 @@ impl Writer {
             self.check_files()?;
         }
         let Self { db, options, relay, health, .. } = self;
-        let mut files = Ok(());
+        let mut usable = Ok(());
         let hints = transaction(db, "BEGIN IMMEDIATE", || {
             health.set_locked_out(false);
+            // Any error rolls back, and `usable` says why.
+            usable = schema::check(db);
+            if usable.is_err() {
+                return Err(rusqlite::Error::InvalidQuery);
+            }
             relay.receive(db)?;
             let mut hints = HintSet::default();
             for (job, _) in group {
@@ -161,12 +166,12 @@ impl Writer {
                 hints.extend(changes.hints);
             }
             let hints = if hints.is_empty() { None } else { relay.leave(db, &hints).map(|()| Some(hints))? };
-            // Checked last, since the wait for the lock may have been long. Any error rolls back, and `files` says why.
-            files = health.check_files();
-            if files.is_ok() { Ok(hints) } else { Err(rusqlite::Error::InvalidQuery) }
+            // Checked last, since the wait for the lock may have been long.
+            usable = health.check_files();
+            if usable.is_ok() { Ok(hints) } else { Err(rusqlite::Error::InvalidQuery) }
         });
         if hints.is_err() {
-            self.check_files().and(files)?;
+            self.check_files().and(usable)?;
         }
         if let Some(hints) = hints.map_err(engine_error)? {
             self.relay.committed(hints);
@@ -184,7 +189,7 @@ impl Writer {
 
     /// Tries a write as large as the largest that has failed, so that a store which refuses real work does not pass.
     fn check(&mut self) -> Result<()> {
-        self.check_files()?;
+        self.check_files().and_then(|()| schema::check(&self.db))?;
         // A write that could never fit must not fail the check for good.
         let half = self.options.max_size_bytes.and_then(|most| usize::try_from(most / 2).ok()).unwrap_or(usize::MAX);
         let bytes = (self.failed_bytes + SMALL_WRITE_BYTES).min(limits::PAYLOAD_BYTES + SMALL_WRITE_BYTES).min(half);
