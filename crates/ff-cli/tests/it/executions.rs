@@ -124,6 +124,9 @@ fn every_option_reaches_its_field() {
     assert_eq!(ff.ok(["submit", "x", "--unique-key", "u"]), ff.ok(["submit", "x", "--unique-key", "u"]));
     let burst = ["1", "2"].map(|n| ff.ok(["submit", "x", n, "--debounce-key", "d", "--debounce-window", "1h"]));
     assert_eq!(ff.ok(["show", &burst[0], "--payload"]), "2");
+    assert_ne!(ff.ok(["submit", "y", "--debounce-key", "d", "--debounce-window", "1h"]), burst[0]);
+    assert_eq!(ff.json(["submit", "y", "--unique-key", "u"])["other_kind"], true);
+    ff.run(["submit", "y", "--unique-key", "u"]).exits(0, "of another kind");
     let brief = ["submit", "x", "--idempotency-key", "i", "--idempotency-window", "1ms"];
     let first = ff.ok(brief);
     eventually("the window to pass", || ff.ok(brief) != first);

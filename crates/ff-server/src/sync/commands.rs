@@ -8,7 +8,7 @@ use std::{
 };
 
 use ff_backend_http::jwt::Scope;
-use ff_core::{EngineError, ExecutionId, NewExecution, Result, ValidationKind};
+use ff_core::{EngineError, NewExecution, Result, Submitted, ValidationKind};
 use ff_sync::{
     Command,
     wire::{self, Compensation, DeltaPush, DeltaReject, Message, ResyncReason, ResyncRequest},
@@ -93,8 +93,8 @@ impl Round<'_> {
                 (Ok(answers), _) => {
                     self.caller.app.metrics.submitted(answers.iter().filter(|answer| !answer.duplicate).count());
                     for ((id, execution), answer) in part.iter().zip(answers) {
-                        if execution.id.is_some_and(|own| own != answer.id) {
-                            let rejection = duplicate(self.caller, *id, execution, answer.id).await?;
+                        if answer.other_kind || execution.id.is_some_and(|own| own != answer.id) {
+                            let rejection = duplicate(self.caller, *id, execution, answer).await?;
                             self.ledger.reject(rejection);
                         }
                     }
@@ -155,9 +155,11 @@ async fn act(caller: &Caller, command: &Command) -> Result<()> {
     }
 }
 
-/// The client has already given out an id that will now never exist, so it must be told.
-async fn duplicate(caller: &Caller, id: u64, execution: &NewExecution, first: ExecutionId) -> Result<DeltaReject> {
+/// The client has given out an id that will never exist, or asked for a handler that will not run, so it must be told.
+async fn duplicate(caller: &Caller, id: u64, execution: &NewExecution, answer: Submitted) -> Result<DeltaReject> {
+    let (first, first_id) = (answer.id, answer.id.to_string());
     let (field, key) = match (&execution.idempotency_key, &execution.unique_key) {
+        _ if execution.id == Some(first) => ("id", first_id.as_str()),
         (Some(key), None) => ("idempotency_key", key.as_str()),
         (Some(key), Some(_))
             if caller
@@ -171,6 +173,7 @@ async fn duplicate(caller: &Caller, id: u64, execution: &NewExecution, first: Ex
         (_, key) => ("unique_key", key.as_deref().unwrap_or_default()),
     };
     let hint = Compensation::UniqueViolation { field: field.to_owned(), conflicting_value: key.to_owned() };
-    let error = EngineError::conflict(format!("execution {first} already has this {field}"));
+    let kind = if answer.other_kind { ", and is of another kind" } else { "" };
+    let error = EngineError::conflict(format!("execution {first} already has this {field}{kind}"));
     Ok(rejection(id, &error).compensation(hint).duplicate_of(first))
 }

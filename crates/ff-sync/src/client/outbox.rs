@@ -44,7 +44,7 @@ impl Outbox {
 
     /// Queues an execution and returns its id. It takes `ff_sdk::Submit`.
     ///
-    /// While an earlier one with the same lane and idempotency key is queued, it returns that one's id instead.
+    /// While an earlier one with the same lane, kind and idempotency key is queued, it returns that one's id instead.
     pub async fn submit(&self, execution: impl Into<NewExecution>) -> Result<ExecutionId> {
         Ok(self.submit_batch([execution]).await?[0])
     }

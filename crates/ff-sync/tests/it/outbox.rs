@@ -35,6 +35,8 @@ async fn a_queued_idempotency_key_returns_its_first_id() {
     let ids = outbox.submit_batch([keyed.clone(), keyed.clone(), keyed.clone().lane("other")]).await.unwrap();
     assert_eq!((outbox.submit(keyed).await.unwrap(), ids[1]), (ids[0], ids[0]));
     assert_eq!(outbox.backlog().await.unwrap().commands, 2);
+    let other_kind = outbox.submit(NewExecution::new("other").idempotency_key("once")).await.unwrap();
+    assert!(other_kind != ids[0] && outbox.backlog().await.unwrap().commands == 3, "the server is to tell of that");
 }
 
 #[tokio::test]

@@ -23,7 +23,7 @@ pub async fn submit(context: &Context, mut file: ExecutionFile, wait: bool) -> R
         file.refuse_any(&problems)?;
     }
     let bar = out.progress(total as u64, "submitting");
-    let (mut ids, mut done, mut duplicates) = (SpooledTempFile::new(ID_BYTES), 0, 0);
+    let (mut ids, mut done, mut duplicates, mut other_kinds) = (SpooledTempFile::new(ID_BYTES), 0, 0, 0);
     for batch in file.batches()? {
         let stopped = format!("stopped after {done} of {total}");
         let (numbers, batch): (Vec<_>, Vec<_>) = batch.with_context(|| stopped.clone())?.into_iter().unzip();
@@ -43,11 +43,13 @@ pub async fn submit(context: &Context, mut file: ExecutionFile, wait: bool) -> R
             bar.suspend(|| out.answers(&answers, |answer| answer.id));
         }
         duplicates += answers.iter().filter(|answer| answer.duplicate).count();
+        other_kinds += answers.iter().filter(|answer| answer.other_kind).count();
         bar.inc(answers.len() as u64);
     }
     bar.finish_and_clear();
     let repeated = if duplicates > 0 { format!("; {duplicates} more already existed") } else { String::new() };
-    out.remark(format_args!("submitted {}{repeated}", text::count(total - duplicates, "execution")));
+    let clashes = if other_kinds > 0 { format!(", {other_kinds} of them with another kind") } else { String::new() };
+    out.remark(format_args!("submitted {}{repeated}{clashes}", text::count(total - duplicates, "execution")));
     if !wait {
         return Ok(());
     }

@@ -123,7 +123,8 @@ fn plausible(kind: String) -> Result<String> {
 async fn submit_one(context: &Context, execution: NewExecution, wait: bool) -> Result<()> {
     let (out, submitted) = (&context.out, context.client().await?.submit_detailed(execution).await?);
     if submitted.duplicate {
-        out.remark(format_args!("execution {} already has this id or key, so no new one was made", submitted.id));
+        let (id, kind) = (submitted.id, if submitted.other_kind { ", which is of another kind," } else { "" });
+        out.remark(format_args!("execution {id}{kind} already has this id or key, so no new one was made"));
     } else if wait {
         out.remark(format_args!("submitted {}", submitted.id));
     }

@@ -76,7 +76,7 @@ pub struct Occasion {
     /// While an execution with this key is unfinished, return that one
     #[arg(long, value_name = "KEY", conflicts_with = "debounce_key")]
     unique_key: Option<String>,
-    /// Collapse a burst with this key into one execution with the newest payload
+    /// Collapse a burst of this kind and key into one execution, with the newest payload and options
     #[arg(long, value_name = "KEY", requires = "debounce_window", conflicts_with = "delay")]
     debounce_key: Option<String>,
     /// The quiet time after which that runs

@@ -91,6 +91,12 @@ async fn a_taken_key_is_a_unique_violation(store: Store) {
     // With no id of its own, the client has been promised nothing that is not so.
     peer.send(submit(3, &keyed)).await;
     assert_eq!(peer.answers([3]).await, ["ack"]);
+    let other = NewExecution::new("other");
+    for (id, execution) in [(4, other.clone().idempotency_key("once")), (5, other.id(first))] {
+        peer.send(submit(id, &execution)).await;
+        let rejection = next!(peer, DeltaReject);
+        assert!(rejection.duplicate_of == Some(first) && rejection.reason.contains("another kind"), "{rejection:?}");
+    }
     assert_eq!(stored(&server.client).await.len(), 1);
 }
 

@@ -27,17 +27,19 @@ pub(crate) fn append(db: &Connection, batch: &[Command]) -> Done<Vec<ExecutionId
     let last = "SELECT coalesce((SELECT max(number) FROM commands), settled) FROM client";
     let mut number: i64 = db.prepare_cached(last)?.query_row([], |row| row.get(0))?;
     let mut insert = db.prepare_cached("INSERT INTO commands VALUES (?1, ?2, ?3, ?4, ?5)")?;
-    let mut holder = db.prepare_cached("SELECT execution FROM commands WHERE key = ?1")?;
+    let mut holder = db.prepare_cached("SELECT execution, delta FROM commands WHERE key = ?1")?;
     let mut append = |command: &Command| {
         let id = command.execution_id().ok_or_else(|| EngineError::invalid("the submission has no id"))?;
-        let key = match command {
-            Command::Submit(NewExecution { lane, idempotency_key: Some(key), .. }) => Some(format!("{lane}\n{key}")),
-            _ => None,
-        };
-        if let Some(key) = &key
-            && let Some(first) = holder.query_row([key], |row| row.get(0)).optional()?
-        {
-            return Ok(ExecutionId::from_bytes(first));
+        let mut key = None;
+        if let Command::Submit(NewExecution { lane, kind, idempotency_key: Some(given), .. }) = command {
+            let name = format!("{lane}\n{given}");
+            let first: Option<(_, Vec<u8>)> = holder.query_row([&name], |row| row.try_into()).optional()?;
+            match first.map(|(first, delta)| (first, Command::decode(&delta))) {
+                // It is queued without the key, so that the server's rejection tells of the clash.
+                Some((_, Ok(Command::Submit(first)))) if first.kind != *kind => {}
+                Some((first, _)) => return Ok(ExecutionId::from_bytes(first)),
+                None => key = Some(name),
+            }
         }
         let delta = command.encode()?;
         number += 1;
