@@ -2,7 +2,8 @@
 --
 -- Keys: executions, keys, and the indexes of the new executions.
 -- Arguments: specs and items, as lib/submission.lua describes them.
--- Replies: for each duplicate, {its place in the batch from 0, the first execution's id}.
+-- Replies: for each duplicate, {its place in the batch from 0, the first execution's id, whether that is of
+--   another kind}.
 
 call.register('create_executions', call.GROWS, function(batch_specs, items)
   submission.prepare(batch_specs, items)
@@ -10,9 +11,11 @@ call.register('create_executions', call.GROWS, function(batch_specs, items)
   for index = 1, #items do
     local item = items[index]
     local spec = batch_specs[item[2]]
-    local first = not create_plain(item, spec) and submit(item, spec)
-    if first then
-      duplicates[#duplicates + 1] = { index - 1, first }
+    if not create_plain(item, spec) then
+      local first, other_kind = submit(item, spec)
+      if first then
+        duplicates[#duplicates + 1] = { index - 1, first, other_kind }
+      end
     end
   end
   plain.settle_created()

@@ -19,11 +19,15 @@ local function lose_lease(x)
   executions.save(x)
 end
 
--- Acts on an unfinished execution's timer, if that is due.
+-- Acts on an execution's timer, if that is due.
 function alarms.fire(x)
   local set, time = executions.timer_of(x)
   if set ~= 'due' or time > call.now then
     return
+  elseif record.FINAL[x.state] then
+    -- Its idempotency window is over, so only its retention keeps it.
+    x.kept_until = nil
+    return executions.save(x)
   elseif executions.is_overdue(x) then
     return transition.expire(x)
   elseif x.state == 'active' then

@@ -34,6 +34,8 @@ local function timer_of(x)
   if record.FINAL[state] then
     if x.rare and x.member then
       return false, false
+    elseif x.rare and x.kept_until and x.kept_until > x.ended_at then
+      return 'due', x.kept_until
     end
     return state == 'completed' and 'kept:completed' or 'kept:other', x.ended_at
   end

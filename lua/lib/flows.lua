@@ -134,6 +134,8 @@ function flows.settle()
       set_timers(flow, flow.changed_at)
     elseif flow.state == 'draft' then
       set_timers(flow, flow.changed_at + limits.DRAFT_LIFETIME_MS)
+    elseif flow.ended_at and flow.kept_until and flow.kept_until > call.now then
+      set_timers(flow, flow.kept_until)
     else
       set_timers(flow, nil, flow.ended_at and (flow.state == 'completed' and 'flows:completed' or 'flows:other'))
     end

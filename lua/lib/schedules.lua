@@ -5,6 +5,7 @@ function schedules.put(name, packed, due_at)
   store.set('schedules', name, packed)
   local list = packed and store.index or store.unindex
   list('schedule_names', name)
+  timers.stamp(timers.SCHEDULE .. name, due_at)
   if due_at then
     store.index('schedules:due', name, due_at)
     timers.hint_if_sooner(false, due_at)

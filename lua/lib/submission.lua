@@ -1,11 +1,13 @@
 -- New executions, and the keys that make a submission a duplicate.
 --
 -- A batch is a list of specs and a list of items. An item is {id, number of its spec, priority, payload, options},
--- where most have no options: run_at, delay_ms, deadline_at, tags, traceparent, tracestate, the three keys and
--- idempotency_window_ms.
+-- where most have no options: run_at, delay_ms, deadline_at, tags, traceparent, tracestate, the three keys,
+-- idempotency_window_ms, and window_named if that is the caller's own.
 
-local KEYS = { 'idempotency_key', 'unique_key', 'debounce_key' }
+-- In the order of `key_names`.
+local KEYS = { 'idempotency_key', 'unique_key', 'debounce_key', 'debounce_key' }
 local KEPT = { 'deadline_at', 'tags', 'traceparent', 'tracestate', 'idempotency_key', 'unique_key', 'debounce_key' }
+local DEFAULT_WINDOW_MS = 86400000
 
 -- Refuses work that names a quota or budget which does not exist.
 function submission.check_limits(quota, budget)
@@ -60,21 +62,40 @@ function submission.put_key(kind, lane, key, id, until_at)
   store.set('keys', field_of(kind, lane, key), struct.pack('>c16I6', id, until_at))
 end
 
-function submission.take_key(x, kind, until_at)
-  submission.put_key(kind, x.spec.lane, x[kind], x.id, until_at or limits.LAST_INSTANT)
+-- Each kind has bursts of its own. No name holds a tab, so this is never a plain key.
+local function burst_name(spec, key)
+  return spec.kind .. '\t' .. key
 end
 
--- For each kind of key: until when this execution has it, or false.
+-- The names under which its keys may be stored. The last is how release 0.1.0 stored a debounce key.
+local function key_names(x)
+  return { x.idempotency_key, x.unique_key, x.debounce_key and burst_name(x.spec, x.debounce_key), x.debounce_key }
+end
+
+function submission.take_key(x, kind, until_at)
+  local name = kind == 'debounce_key' and burst_name(x.spec, x[kind]) or x[kind]
+  submission.put_key(kind, x.spec.lane, name, x.id, until_at or limits.LAST_INSTANT)
+end
+
+-- For each name of its keys: until when this execution has it, or false.
 function submission.held_keys(x)
-  local held = {}
+  local held, names = {}, key_names(x)
   for index, kind in ipairs(KEYS) do
     held[index] = false
-    if x[kind] then
-      local id, until_at = owner_of(kind, x.spec.lane, x[kind])
+    if names[index] then
+      local id, until_at = owner_of(kind, x.spec.lane, names[index])
       held[index] = id == x.id and until_at
     end
   end
   return held
+end
+
+-- The end of an idempotency window that was named for this finished execution, if that is still ahead.
+function submission.kept_until(x)
+  local until_at = x.rare and x.idempotency_key and submission.held_keys(x)[1]
+  -- Release 0.1.0 stored a window only with its key. Any but the default one must have been named.
+  local named = until_at and (x.kept_until or until_at ~= x.created_at + DEFAULT_WINDOW_MS)
+  return named and until_at > math.max(call.now, x.ended_at) and until_at or nil
 end
 
 -- A key is never freed when its owner ends. Whoever wants it next looks at the owner, so no ending can leak it.
@@ -85,14 +106,29 @@ function submission.unfinished_owner(kind, lane, key)
 end
 
 function submission.free_keys(x)
+  local names = key_names(x)
   for index, is_held in ipairs(submission.held_keys(x)) do
     if is_held then
-      store.set('keys', field_of(KEYS[index], x.spec.lane, x[KEYS[index]]), nil)
+      store.set('keys', field_of(KEYS[index], x.spec.lane, names[index]), nil)
     end
   end
 end
 
-local function duplicate_of(item, lane, options)
+-- Makes a burst what its newest submission would have been, but for its id, keys and age.
+local function join(burst, item, spec, options)
+  side.put_blob(burst, 'payload', call.bytes(item[4]))
+  burst.spec, burst.priority, burst.deadline_at = spec, item[3], options.deadline_at
+  burst.traceparent, burst.tracestate = options.traceparent, options.tracestate
+  if tags.replace(burst, options.tags) then
+    -- Any other event takes the place of the one that would tell of its new state or priority.
+    events.emit(burst, 'changed')
+  end
+  transition.enqueue(burst, start_time(options))
+  executions.save(burst)
+end
+
+local function duplicate_by_key(item, spec, options)
+  local lane, key = spec.lane, options.debounce_key
   if options.idempotency_key then
     local owner, until_at = owner_of('idempotency_key', lane, options.idempotency_key)
     if owner and until_at > call.now then
@@ -103,29 +139,33 @@ local function duplicate_of(item, lane, options)
     local owner = submission.unfinished_owner('unique_key', lane, options.unique_key)
     return owner and owner.id
   end
-  local owner = options.debounce_key and submission.unfinished_owner('debounce_key', lane, options.debounce_key)
-  if owner and owner.attempts == 0 and not owner.grant then
-    side.put_blob(owner, 'payload', call.bytes(item[4]))
-    transition.enqueue(owner, start_time(options))
-    executions.save(owner)
-    return owner.id
+  local id = key and (owner_of('debounce_key', lane, burst_name(spec, key)) or owner_of('debounce_key', lane, key))
+  local burst = id and executions.bystander(id)
+  if burst and burst.spec.kind == spec.kind and not record.FINAL[burst.state] then
+    if burst.attempts == 0 and not burst.grant then
+      join(burst, item, spec, options)
+      return id
+    end
   end
 end
 
--- Submits one item. If it is a duplicate, returns the first execution's id.
+-- Submits one item. If it is a duplicate, returns the first execution's id and whether that is of another kind.
 function submission.submit(item, spec)
   local options = item[5]
-  local first = executions.stored(item[1]) and item[1] or options and duplicate_of(item, spec.lane, options)
+  local first = executions.stored(item[1]) and item[1] or options and duplicate_by_key(item, spec, options)
   if first then
-    return first
+    local x = executions.stored(first)
+    return first, x and x.spec and x.spec.kind ~= spec.kind or false
   end
   local x = submission.build(item, spec)
   if options then
-    for _, kind in ipairs(KEYS) do
-      if x[kind] then
-        submission.take_key(x, kind, kind == 'idempotency_key' and call.after(options.idempotency_window_ms))
+    local window_ends = x.idempotency_key and call.after(options.idempotency_window_ms)
+    for index = 1, 3 do
+      if x[KEYS[index]] then
+        submission.take_key(x, KEYS[index], index == 1 and window_ends)
       end
     end
+    x.kept_until = options.window_named and window_ends or nil
   end
   transition.enqueue(x, options and x.run_at)
   executions.save(x)

@@ -34,3 +34,36 @@ function tags.index(x, present)
     tags.index_one(x, name, value, present)
   end
 end
+
+local function sorted_names(map)
+  local names = {}
+  for name in pairs(map) do
+    names[#names + 1] = name
+  end
+  table.sort(names)
+  return names
+end
+
+-- Gives it these packed tags in place of its own, with an event for each change. Says whether there was any.
+function tags.replace(x, packed)
+  local old, changed = tags.unpack(x), false
+  x.tags = packed
+  local new = tags.unpack(x)
+  for _, name in ipairs(sorted_names(old)) do
+    if new[name] ~= old[name] then
+      tags.index_one(x, name, old[name], false)
+      changed = true
+    end
+    if not new[name] then
+      events.emit(x, 'tag_cleared', { name, old[name] })
+    end
+  end
+  for _, name in ipairs(sorted_names(new)) do
+    if new[name] ~= old[name] then
+      tags.index_one(x, name, new[name], true)
+      events.emit(x, 'tag_set', { name, new[name] })
+      changed = true
+    end
+  end
+  return changed
+end

@@ -3,6 +3,34 @@
 
 timers.FLOW, timers.QUOTA, timers.TENANT, timers.BUDGET = 'f', 'q', 't', 'b'
 timers.USAGE_KEY, timers.WORKER, timers.EXPIRING = 'u', 'w', 'x'
+-- Only for stamps, since schedules have a set of timers to themselves.
+timers.SCHEDULE = 's'
+
+-- These kinds set their timer from the clock again and again. If that was an hour ahead at the time, nothing would look
+-- at them for an hour. So `stamps` says when each was set, and one from the future shows that the clock went back.
+local STAMPED = {
+  [timers.QUOTA] = true, [timers.TENANT] = true, [timers.BUDGET] = true, [timers.WORKER] = true,
+  [timers.SCHEDULE] = true,
+}
+
+-- Notes that a timer has just been set, or cleared.
+function timers.stamp(name, is_set)
+  if STAMPED[string.sub(name, 1, 1)] then
+    local note = is_set and store.index or store.unindex
+    note('stamps', name, call.now)
+  end
+end
+
+-- Up to `limit` names whose timers a later clock set, and how far the clock is behind the latest. A step of less than
+-- a poll is not worth mending.
+function timers.from_the_future(limit)
+  local after, names = '(' .. text.number(call.now + limits.POLL_MS), {}
+  local rows = store.call('ZREVRANGEBYSCORE', 'stamps', '+inf', after, 'WITHSCORES', 'LIMIT', 0, limit)
+  for at = 1, #rows, 2 do
+    names[#names + 1] = rows[at]
+  end
+  return names, rows[2] and tonumber(rows[2]) - call.now or 0
+end
 
 function timers.earlier(first, second)
   if first and second then
@@ -30,6 +58,7 @@ function timers.move(owner, name, time)
     store.unindex('upkeep', name)
   end
   owner.timer = time
+  timers.stamp(name, time)
 end
 
 -- Up to `limit` members of a set of timers that are due by `time`, earliest first.

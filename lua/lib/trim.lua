@@ -13,8 +13,29 @@ function trim.execution(x)
   executions.remove(x)
 end
 
+-- Removes a finished execution whose retention is over, unless its idempotency window is not.
+function trim.finished(x)
+  local kept_until = submission.kept_until(x)
+  if not kept_until then
+    return trim.execution(x)
+  end
+  x.kept_until = kept_until
+  executions.save(x)
+end
+
+-- Only a parent that was submitted outside any flow can have a key, and the flow made for it has its id.
+local function parent_kept_until(flow)
+  local parent = flow.ended_at and not flow.trimming and executions.stored(flow.id)
+  return parent and parent.member and parent.member.flow == flow.id and submission.kept_until(parent) or nil
+end
+
 -- Removes some of a flow's members, and with the last of them the flow. Returns how many.
 function trim.flow(flow)
+  flow.kept_until = parent_kept_until(flow)
+  if flow.kept_until then
+    flows.touch(flow)
+    return 0
+  end
   local list = flows.key(flow.id, 'members')
   local ids = store.call('LRANGE', list, 0, MEMBERS_AT_ONCE)
   local more = table.remove(ids, MEMBERS_AT_ONCE + 1)

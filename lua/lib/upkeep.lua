@@ -71,6 +71,15 @@ local function trim_flow(set, id)
   return flow and flow.ended_at and trim.flow(flow) or 0
 end
 
+-- Sets a timer again that a later clock set. Its stamp is renewed first, since the timer may come out the same.
+function upkeep.reset_timer(name)
+  local kind, rest = string.sub(name, 1, 1), string.sub(name, 2)
+  timers.stamp(name, true)
+  if not (kind == timers.WORKER and workers.date_now or KINDS[kind])(rest) then
+    timers.stamp(name, false)
+  end
+end
+
 -- Acts on the timers that are due, and trims the flows that ended by these times. Returns how many it handled.
 function upkeep.run(completed_by, ended_by)
   local handled, allowance = 0, ALLOWANCE
@@ -79,6 +88,7 @@ function upkeep.run(completed_by, ended_by)
       local deleted = KINDS[string.sub(name, 1, 1)](string.sub(name, 2), allowance)
       if not deleted then
         store.unindex('upkeep', name)
+        timers.stamp(name, false)
       end
       handled, allowance = handled + 1, allowance - (deleted or 0)
     end

@@ -31,4 +31,16 @@ function workers.remove(id)
   documents.save('workers', id, nil)
   store.unindex('worker_names', id)
   store.unindex('upkeep', timers.WORKER .. id)
+  timers.stamp(timers.WORKER .. id, false)
+end
+
+-- Counts an announcement that a later clock dated as made now. Says whether there was one.
+function workers.date_now(id)
+  local worker = documents.load('workers', id)
+  if worker then
+    worker.seen_at = math.min(worker.seen_at, call.now)
+    timers.move(worker, timers.WORKER .. id, worker.seen_at + worker.ttl_ms)
+    documents.save('workers', id, worker)
+  end
+  return worker ~= false
 end

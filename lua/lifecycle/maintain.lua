@@ -1,11 +1,13 @@
 -- One bounded pass over everything whose timer is due. Schedules are left to the caller, who can compute their ticks.
 --
--- Keys: due, upkeep, kept:*, flows:*, schedules:due, events, mail, and those of what it finds there.
+-- Keys: due, upkeep, kept:*, flows:*, schedules:due, stamps, events, mail, and those of what it finds there.
 -- Arguments: none.
--- Replies: {handled, lag ms, ms until the next pass or nothing, what was set aside, due schedules as {name, bytes}}.
+-- Replies: {handled, lag ms, ms until the next pass or nothing, what was set aside, due schedules as {name, bytes},
+--   ms that the clock went back}.
 
 local AT_ONCE = 500
 local SCHEDULES_AT_ONCE = 16
+local STAMPS_AT_ONCE = 100
 
 -- An execution of a later release that this pass has passed over.
 local newer
@@ -33,12 +35,25 @@ end
 local function trim_if_unchanged(x)
   local set, time = executions.timer_of(x)
   if set == x.was_timers and time == x.was_timer then
-    trim.execution(x)
+    trim.finished(x)
   end
 end
 
 local function first_timer()
   return timers.earlier(timers.first('due'), timers.earlier(timers.first('upkeep'), timers.first('schedules:due')))
+end
+
+-- Sets again the timers that a later clock set. Returns the schedules among them, which the caller plans again.
+local function reset_timers(names)
+  local left = {}
+  for _, name in ipairs(names) do
+    if string.sub(name, 1, 1) == timers.SCHEDULE then
+      left[#left + 1] = string.sub(name, 2)
+    else
+      upkeep.reset_timer(name)
+    end
+  end
+  return left
 end
 
 -- Trimming is in no hurry: unless this pass left some, it waits for a poll's worth to gather.
@@ -65,12 +80,14 @@ call.register('maintain', call.WRITES, function()
     ['flows:completed'] = completed_ms, ['flows:other'] = other_ms,
   }
   local wait_ms = next_pass(kept, events_ms)
-  if wait_ms ~= 0 then
-    return { 0, 0, wait_ms, {}, {} }
+  local stamped, back_ms = timers.from_the_future(STAMPS_AT_ONCE)
+  if wait_ms ~= 0 and back_ms == 0 then
+    return { 0, 0, wait_ms, {}, {}, 0 }
   end
 
   local lag = math.max(call.now - (first_timer() or call.now), 0)
-  local handled = each_execution('due', call.now, alarms.fire)
+  local due_schedules = reset_timers(stamped)
+  local handled = #stamped - #due_schedules + each_execution('due', call.now, alarms.fire)
   handled = handled + each_execution('kept:completed', call.now - completed_ms, trim_if_unchanged)
   handled = handled + each_execution('kept:other', call.now - other_ms, trim_if_unchanged)
   handled = handled + upkeep.run(call.now - completed_ms, call.now - other_ms)
@@ -78,7 +95,9 @@ call.register('maintain', call.WRITES, function()
     handled = handled + 1
     events.trim(call.now - events_ms)
   end
-  local due_schedules = timers.due('schedules:due', call.now, SCHEDULES_AT_ONCE)
+  for _, name in ipairs(timers.due('schedules:due', call.now, SCHEDULES_AT_ONCE)) do
+    due_schedules[#due_schedules + 1] = name
+  end
   for index, name in ipairs(due_schedules) do
     due_schedules[index] = { name, store.get('schedules', name) }
   end
@@ -87,6 +106,7 @@ call.register('maintain', call.WRITES, function()
     executions.stored(newer)
   end
   return function()
-    return { handled + #due_schedules, lag, next_pass(kept, events_ms), damage.reports, due_schedules }
+    local next_ms = back_ms > 0 and 0 or next_pass(kept, events_ms)
+    return { handled + #due_schedules, lag, next_ms, damage.reports, due_schedules, back_ms }
   end
 end)

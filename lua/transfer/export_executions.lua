@@ -2,7 +2,7 @@
 --
 -- Keys: lanes, STATE:LANE, executions, keys.
 -- Arguments: the position {time, id} after which to start, if any; how many.
--- Replies: a list of {id, record, until when it holds its idempotency, unique and debounce key, or nothing}.
+-- Replies: a list of {id, record, for each name of its keys until when it holds that, or nothing}.
 
 call.register('export_executions', call.READS, function(start, limit)
   local list = {}

@@ -47,6 +47,26 @@ macro_rules! catalogue {
                 a_checkpoint_changes_only_from_the_expected_value
                 one_of_two_racing_checkpoint_swaps_wins
             }
+            clock {
+                schedules_go_on_after_the_clock_was_ahead
+                a_tick_that_fired_early_does_not_fire_again
+                a_clock_that_is_behind_for_a_moment_repeats_no_tick
+                an_interval_keeps_its_pace_while_the_clock_stays_behind
+                rates_go_on_after_the_clock_went_back_and_admit_no_more
+                a_budget_resets_within_one_interval_after_the_clock_went_back
+                a_silent_worker_lapses_on_time_after_the_clock_went_back
+                events_keep_their_order_and_their_retention_when_the_clock_goes_back
+            }
+            duplicates {
+                each_kind_has_its_own_burst_under_one_key
+                a_duplicate_of_another_kind_says_so
+                the_newest_submission_of_a_burst_sets_every_option
+                an_earlier_deadline_does_not_expire_the_last_of_a_burst
+                a_waiting_burst_moves_between_quotas_and_tenants
+                a_named_window_keeps_its_execution_past_the_retention
+                only_a_named_window_outlasts_the_retention_and_none_cuts_it_short
+                a_named_window_keeps_a_parent_with_its_children
+            }
             events {
                 the_lease_feed_tells_each_change_with_its_attempt_and_time
                 the_completion_feed_tells_every_final_state
@@ -205,6 +225,12 @@ macro_rules! catalogue {
                 each_tick_fires_once_however_many_processes_run_and_restart
                 an_overlapping_tick_is_dropped_if_the_schedule_says_so
                 after_downtime_none_the_latest_or_a_bounded_number_fire
+                missed_ticks_that_may_not_overlap_run_in_turn
+                missed_ticks_wait_for_earlier_work_and_a_pause_drops_them
+                a_wildcard_keeps_ticking_while_an_hour_repeats
+                cron_takes_the_lines_of_a_crontab
+                a_put_keeps_a_pause_unless_it_says_otherwise
+                setting_everything_up_again_undoes_nothing
                 a_paused_schedule_owes_nothing
                 an_edit_keeps_the_rhythm_and_deleting_keeps_the_executions
                 schedules_are_listed_by_name

@@ -1,5 +1,7 @@
 //! One bounded pass over everything whose timer is due.
 
+mod clock;
+
 use ff_core::{Maintained, Retention, Timestamp};
 
 use crate::{
@@ -30,7 +32,7 @@ pub struct Outlook {
 
 fn retention_ms(retention: Retention, class: TimerClass) -> u64 {
     match class {
-        TimerClass::Due => 0,
+        TimerClass::Due | TimerClass::Stamp => 0,
         TimerClass::Completed => retention.completed_ms,
         TimerClass::Ended => retention.other_ms,
     }
@@ -63,11 +65,13 @@ fn earliest<'v>(tx: &mut Txn<'v>) -> Ruling<&'v crate::storage::Earliest> {
 pub fn outlook(tx: &mut Txn<'_>) -> Ruling<Outlook> {
     let (retention, earliest) = both(read_retention(tx), earliest(tx))?;
     let times = |trimming: bool| {
-        let timers = earliest.timers.iter().filter(move |timer| (timer.class() != TimerClass::Due) == trimming);
+        let timers = earliest.timers.iter().filter(|timer| timer.class() != TimerClass::Stamp);
+        let timers = timers.filter(move |timer| (timer.class() != TimerClass::Due) == trimming);
         timers.map(move |timer| due_at(retention, *timer))
     };
     let next_trim = times(true).chain(earliest.event.map(|at| at.plus_ms(retention.events_ms))).min();
-    Ok(Outlook { now: tx.now, next_timer: times(false).min(), next_trim })
+    let to_mend = clock::went_back_ms(earliest, tx.now).map(|_| tx.now);
+    Ok(Outlook { now: tx.now, next_timer: times(false).chain(to_mend).min(), next_trim })
 }
 
 /// Handles what was due at `as_of`, which must be the same on every run so that the same things are asked for.
@@ -77,7 +81,7 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     let (retention, earliest) = both(read_retention(tx), earliest(tx))?;
     let due = |class| earliest.timers.iter().any(|timer| timer.class() == class && due_at(retention, *timer) <= as_of);
     let ranges = |limit| {
-        let classes = TimerClass::ALL.into_iter().filter(|class| due(*class));
+        let classes = TimerClass::ALL.into_iter().filter(|class| *class != TimerClass::Stamp && due(*class));
         classes.map(move |class| class.through(as_of.minus_ms(retention_ms(retention, class)), limit))
     };
     let executions = tx.each(ranges(EXECUTIONS_PER_CLASS), |tx, range| tx.search(Search::Due(range)));
@@ -89,12 +93,14 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     records.sort_unstable();
 
     let (mut ticks, mut trims) = (Allowance(TICKS), Allowance(RECORDS_TRIMMED));
+    let clock_back_ms = clock::went_back_ms(earliest, tx.now);
+    let mended = clock_back_ms.map_or(Ok(0), |_| clock::reset_timers(tx, as_of, &mut ticks))?;
     let fired = tx.each(&executions, |tx, id| match tx.stored(*id)? {
         Some(execution) if execution.unreadable => transition::bystander(tx, *id).map(drop),
         Some(execution)
             if execution.state.is_final() && execution.timer() == tx.loaded(*id).and_then(|was| was.timer()) =>
         {
-            trim::execution(tx, execution, &mut trims).map(drop)
+            trim::finished(tx, execution, &mut trims)
         }
         Some(execution) => timers::fire(tx, execution),
         None => Ok(()),
@@ -106,14 +112,16 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     both(fired, tended)?;
 
     let old_events = earliest.event.is_some_and(|at| at.plus_ms(retention.events_ms) <= as_of);
-    if let Some(id) = newer.first().filter(|_| executions.is_empty() && records.is_empty() && !old_events) {
+    let handled = (executions.len() + records.len() + mended) as u32 + u32::from(old_events);
+    if let Some(id) = newer.first().filter(|_| handled == 0) {
         // Its timer stays due. The refusal makes the caller pause, where an answer would make it spin.
         tx.stored(*id)?;
     }
     tx.trim_events = old_events.then(|| as_of.minus_ms(retention.events_ms));
     let oldest_timer = earliest.timers.iter().filter(|timer| timer.class() == TimerClass::Due).min();
     Ok(Maintained::new()
-        .handled((executions.len() + records.len()) as u32 + u32::from(old_events))
+        .handled(handled)
+        .clock_back_ms(clock_back_ms.unwrap_or(0))
         .lag_ms(oldest_timer.map_or(0, |timer| tx.now.ms_since(timer.time())))
         .set_aside(tx.set_aside.clone()))
 }
@@ -130,6 +138,11 @@ fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, ticks: &mut Allowance, 
     if is(Shelf::Flow) {
         match tx.get(&Key::<crate::record::FlowRecord>::typed(key.clone()))? {
             Some(flow) if timer.class() != TimerClass::Due => trim::flow(tx, flow, trims),
+            // It was kept for its parent's idempotency window, and is left to the retention again.
+            Some(flow) if flow.timer().is_some_and(|own| own.class() != TimerClass::Due) => {
+                tx.put_timed(keys::flow(flow.id), &flow, flow.timer());
+                Ok(())
+            }
             Some(flow) => flow::tend(tx, flow),
             None => Ok(()),
         }

@@ -65,7 +65,7 @@ pub(crate) fn fire(
         status.next_runs.clear();
         Vec::new()
     });
-    if !allowance.take(executions.len() as u32) {
+    if !executions.is_empty() && !allowance.take(executions.len() as u32) {
         return Ok(());
     }
     tx.each(executions, |tx, mut execution| {

@@ -1,9 +1,12 @@
 //! Submitting executions, and the keys that make a submission a duplicate.
 
-use ff_core::{Budget, ExecutionId, NewExecution, QuotaPolicy, QuotaRef, State, Submitted, Timestamp, limits};
+use std::sync::Arc;
+
+use ff_core::{Budget, ExecutionId, NewExecution, QuotaPolicy, QuotaRef, State, Submitted, Tags, Timestamp, limits};
 
 use crate::{
     Ruling, Txn, blob,
+    event::Happened,
     record::{
         Exec, KeyRecord, Spec,
         keys::{self, Key, KeyKind},
@@ -44,29 +47,31 @@ pub(crate) fn check_limits_exist(tx: &mut Txn<'_>, quota: Option<&QuotaRef>, bud
 }
 
 pub(crate) fn submit(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Ruling<Submitted> {
-    if tx.stored(id)?.is_some() {
-        return Ok(Submitted::new(id, true));
+    if let Some(first) = tx.stored(id)? {
+        return Ok(duplicate(&first, new));
     }
-    if let Some(first) = duplicate_of(tx, new)? {
-        return Ok(Submitted::new(first, true));
+    if let Some(answer) = duplicate_by_key(tx, new)? {
+        return Ok(answer);
     }
     let mut execution = build(tx, new, id);
     let window = new.idempotency_window_ms.unwrap_or(limits::DEFAULT_IDEMPOTENCY_WINDOW_MS);
-    for (kind, key) in keys_of(&execution.spec) {
+    let [idempotency, unique, burst, _] = execution.spec.key_names();
+    for (kind, name) in [idempotency, unique, burst] {
+        let Some(name) = name else { continue };
         let until = if matches!(kind, KeyKind::Idempotency) { tx.now.plus_ms(window) } else { Timestamp::MAX };
-        tx.put(key, &KeyRecord { owner: id, until });
+        tx.put(keys::submission_key(&new.lane, kind, &name), &KeyRecord { owner: id, until });
     }
+    execution.kept_until = new.idempotency_window_ms.map(|window| tx.now.plus_ms(window));
     let run_at = execution.run_at;
-    enqueue(tx, &mut execution, run_at);
+    enqueue(tx, &mut execution, run_at, false);
     tx.save(execution);
     Ok(Submitted::new(id, false))
 }
 
-/// A quota counts its ready work, so a guest leaves that step to maintenance.
-fn enqueue(tx: &Txn<'_>, execution: &mut Exec, run_at: Option<Timestamp>) {
-    let was_ready = execution.is_ready();
+/// A quota counts its ready work, so a guest leaves that step to maintenance unless the work is `counted` already.
+fn enqueue(tx: &Txn<'_>, execution: &mut Exec, run_at: Option<Timestamp>, counted: bool) {
     transition::enqueue(execution, run_at, tx.now);
-    if must_spare_quota(tx, execution) && execution.is_ready() && !was_ready {
+    if must_spare_quota(tx, execution) && execution.is_ready() && !counted {
         (execution.state, execution.run_at) = (State::Delayed, Some(tx.now));
     }
 }
@@ -75,36 +80,67 @@ fn must_spare_quota(tx: &Txn<'_>, execution: &Exec) -> bool {
     tx.guest && execution.spec.quota.is_some()
 }
 
+fn duplicate(first: &Exec, new: &NewExecution) -> Submitted {
+    Submitted::new(first.id, true).other_kind(!first.unreadable && first.spec.kind != new.kind)
+}
+
 /// A key is never freed when its owner ends. Whoever wants it next looks at the owner, so no ending can leak it.
-fn duplicate_of(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<ExecutionId>> {
+fn duplicate_by_key(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<Submitted>> {
     if let Some(key) = &new.idempotency_key
         && let Some(record) = tx.get(&keys::submission_key(&new.lane, KeyKind::Idempotency, key))?
         && record.until > tx.now
     {
-        return Ok(Some(record.owner));
+        let first = tx.stored(record.owner)?;
+        return Ok(Some(first.map_or(Submitted::new(record.owner, true), |first| duplicate(&first, new))));
     }
     if let Some(key) = &new.unique_key {
         let owner = unfinished_owner(tx, &keys::submission_key(&new.lane, KeyKind::Unique, key))?;
-        return Ok(owner.map(|owner| owner.id));
+        return Ok(owner.map(|owner| duplicate(&owner, new)));
     }
-    if let Some(debounce) = &new.debounce
-        && let Some(mut owner) =
-            unfinished_owner(tx, &keys::submission_key(&new.lane, KeyKind::Debounce, &debounce.key))?
-        && owner.attempt.is_none()
-        && owner.grant.is_none()
-    {
-        let (id, start) = (owner.id, new.start_time(tx.now));
-        // Its quota has counted it as ready. It is left to run, as if a worker had just claimed it.
-        if must_spare_quota(tx, &owner) && owner.is_ready() && start > tx.now {
-            return Ok(None);
-        }
-        blob::discard(tx, keys::payload(id), Some(&owner.payload));
-        owner.payload = blob::store(tx, || keys::payload(id), &new.payload);
-        enqueue(tx, &mut owner, Some(start));
-        tx.save(owner);
-        return Ok(Some(id));
+    let Some(debounce) = &new.debounce else { return Ok(None) };
+    let key = |name: &str| keys::submission_key(&new.lane, KeyKind::Debounce, name);
+    // Release 0.1.0 left the kind out of the name. Nothing takes such a key any more, so it needs no lock.
+    let (own, old) = both(tx.get(&key(&Spec::burst_name(&new.kind, &debounce.key))), tx.peek(&key(&debounce.key)))?;
+    let Some(record) = own.or(old) else { return Ok(None) };
+    let is_open = |burst: &Exec| {
+        burst.spec.kind == new.kind && !burst.state.is_final() && burst.attempt.is_none() && burst.grant.is_none()
+    };
+    Ok(transition::bystander(tx, record.owner)?.filter(is_open).and_then(|burst| join(tx, burst, new)))
+}
+
+/// Makes a burst what its newest submission would have been, but for its id, keys and age. `None` if a guest may not.
+fn join(tx: &mut Txn<'_>, mut burst: Exec, new: &NewExecution) -> Option<Submitted> {
+    let (id, start) = (burst.id, new.start_time(tx.now));
+    let (created_at, idempotency_key) = (burst.spec.created_at, burst.spec.idempotency_key.clone());
+    let spec = Spec { created_at, idempotency_key, ..spec_of(new, tx.now) };
+    let counted = must_spare_quota(tx, &burst) && burst.is_ready();
+    let place = |spec: &Spec, priority: i32| (spec.route, spec.tenant, priority);
+    // Its quota has counted it as ready where it stands. It is left to run, as if a worker had just claimed it.
+    if counted && (start > tx.now || place(&spec, new.priority) != place(&burst.spec, burst.priority)) {
+        return None;
     }
-    Ok(None)
+    blob::discard(tx, keys::payload(id), Some(&burst.payload));
+    burst.payload = blob::store(tx, || keys::payload(id), &new.payload);
+    (burst.spec, burst.priority, burst.deadline_at) = (Arc::new(spec), new.priority, new.deadline_at);
+    replace_tags(tx, &mut burst, &new.tags);
+    enqueue(tx, &mut burst, Some(start), counted);
+    tx.save(burst);
+    Some(Submitted::new(id, true))
+}
+
+fn replace_tags(tx: &mut Txn<'_>, burst: &mut Exec, tags: &Tags) {
+    if burst.tags == *tags {
+        return;
+    }
+    let old = std::mem::replace(&mut burst.tags, tags.clone());
+    for (key, value) in old.iter().filter(|(key, _)| !tags.contains_key(*key)) {
+        tx.emit(burst.id, None, Happened::TagCleared(key.clone(), value.clone()));
+    }
+    for (key, value) in tags.iter().filter(|(key, value)| old.get(*key) != Some(*value)) {
+        tx.emit(burst.id, None, Happened::TagSet(key.clone(), value.clone()));
+    }
+    // Any other event takes the place of the one that would tell of its new state or priority.
+    tx.emit(burst.id, None, Happened::Changed);
 }
 
 pub(crate) fn unfinished_owner(tx: &mut Txn<'_>, key: &Key<KeyRecord>) -> Ruling<Option<Exec>> {
@@ -113,24 +149,18 @@ pub(crate) fn unfinished_owner(tx: &mut Txn<'_>, key: &Key<KeyRecord>) -> Ruling
 }
 
 pub(crate) fn keys_of(spec: &Spec) -> impl Iterator<Item = (KeyKind, Key<KeyRecord>)> {
-    named_keys(spec).map(|(kind, key)| (kind, keys::submission_key(&spec.lane, kind, key)))
+    named_keys(spec).map(|(kind, name)| (kind, keys::submission_key(&spec.lane, kind, &name)))
 }
 
-pub(crate) fn named_keys(spec: &Spec) -> impl Iterator<Item = (KeyKind, &String)> {
-    let given = [
-        (KeyKind::Idempotency, &spec.idempotency_key),
-        (KeyKind::Unique, &spec.unique_key),
-        (KeyKind::Debounce, &spec.debounce_key),
-    ];
-    given.into_iter().filter_map(|(kind, key)| Some((kind, key.as_ref()?)))
+pub(crate) fn named_keys(spec: &Spec) -> impl Iterator<Item = (KeyKind, String)> {
+    spec.key_names().into_iter().filter_map(|(kind, name)| Some((kind, name?)))
 }
 
-/// A new execution, blocked until its caller queues it.
-pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Exec {
+fn spec_of(new: &NewExecution, now: Timestamp) -> Spec {
     let spec = Spec {
         lane: new.lane.clone(),
         kind: new.kind.clone(),
-        created_at: tx.now,
+        created_at: now,
         route: 0,
         tenant: 0,
         capabilities: new.capabilities.clone(),
@@ -145,12 +175,17 @@ pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Ex
         traceparent: new.traceparent.clone(),
         tracestate: new.tracestate.clone(),
     };
+    spec.routed()
+}
+
+/// A new execution, blocked until its caller queues it.
+pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Exec {
     Exec {
         priority: new.priority,
         tags: new.tags.clone(),
         payload: blob::store(tx, || keys::payload(id), &new.payload),
         run_at: Some(new.start_time(tx.now)).filter(|start| *start > tx.now),
         deadline_at: new.deadline_at,
-        ..Exec::new(id, spec.routed(), State::Blocked)
+        ..Exec::new(id, spec_of(new, tx.now), State::Blocked)
     }
 }

@@ -1,12 +1,14 @@
 //! Removing finished executions and flows, with all that hangs on them, a bounded part at a time.
 
+use ff_core::{ExecutionId, Timestamp, limits};
+
 use crate::{
     Ruling, Txn,
     record::{
         Exec, FlowRecord,
-        keys::{self, Shelf},
+        keys::{self, KeyKind, Shelf},
     },
-    storage::{RecordKey, Scan},
+    storage::{RecordKey, Scan, TimerClass},
     submit, transition,
 };
 
@@ -35,8 +37,30 @@ fn clear(tx: &mut Txn<'_>, owner: &[u8; 16], first: Shelf, end: Shelf, limit: u3
     Ok(found.next.is_none())
 }
 
+/// The end of an idempotency window that was named for this finished execution, if that is still ahead.
+fn kept_until(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<Option<Timestamp>> {
+    let spec = &execution.spec;
+    let Some(key) = spec.idempotency_key.as_ref().filter(|_| !execution.trimming) else { return Ok(None) };
+    // Release 0.1.0 stored a window only with its key. Any but the default one must have been named.
+    let usual = spec.created_at.plus_ms(limits::DEFAULT_IDEMPOTENCY_WINDOW_MS);
+    let record = tx.get(&keys::submission_key(&spec.lane, KeyKind::Idempotency, key))?;
+    let until = record.filter(|record| record.owner == execution.id).map(|record| record.until);
+    let named = until.filter(|until| *until != usual || execution.kept_until.is_some());
+    Ok(named.filter(|until| *until > tx.now && Some(*until) > execution.ended_at))
+}
+
+/// Acts on a finished execution's timer: the end of its retention, or of its idempotency window.
+pub(crate) fn finished(tx: &mut Txn<'_>, ended: Exec, allowance: &mut Allowance) -> Ruling<()> {
+    let kept_until = kept_until(tx, &ended)?;
+    if kept_until.is_some() || ended.timer().is_some_and(|timer| timer.class() == TimerClass::Due) {
+        tx.save(Exec { kept_until, ..ended });
+        return Ok(());
+    }
+    execution(tx, ended, allowance).map(drop)
+}
+
 /// Says whether the execution is gone.
-pub(crate) fn execution(tx: &mut Txn<'_>, mut execution: Exec, allowance: &mut Allowance) -> Ruling<bool> {
+fn execution(tx: &mut Txn<'_>, mut execution: Exec, allowance: &mut Allowance) -> Ruling<bool> {
     let id = execution.id;
     let limit = match execution.likely_records() {
         _ if execution.trimming => DEEP,
@@ -68,6 +92,14 @@ pub(crate) fn flow(tx: &mut Txn<'_>, mut flow: FlowRecord, allowance: &mut Allow
         return Ok(());
     }
     let id = flow.id;
+    // Only a parent that was submitted outside any flow can have a key, and the flow made for it has its id.
+    let parent = tx.stored(ExecutionId::from_bytes(*id.as_bytes()))?;
+    if let Some(parent) = parent.filter(|parent| parent.member.as_ref().is_some_and(|member| member.flow == id))
+        && let Some(until) = kept_until(tx, &parent)?.filter(|_| !flow.trimming)
+    {
+        tx.put_timed(keys::flow(id), &flow, Some(TimerClass::Due.at(until)));
+        return Ok(());
+    }
     flow.trimming = true;
     tx.delete(keys::listed_flow(flow.created_at, id));
     let found = tx.scan_raw(keys::members(id).range(None, MEMBERS as u32))?;

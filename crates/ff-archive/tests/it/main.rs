@@ -1,6 +1,7 @@
 //! Whole deployments: moved between stores, and kept from earlier releases.
 
 mod directions;
+mod keys;
 mod refusals;
 mod released;
 mod sample;

@@ -66,6 +66,35 @@ async fn quotas_budgets_and_lanes_are_not_locked_and_the_commit_wakes_maintenanc
 
 #[tokio::test]
 #[ignore = "needs Postgres"]
+async fn the_newest_of_a_burst_wins_without_locking_a_quota() {
+    let store = Namespace::migrated().await;
+    let (backend, mut connection) = (store.connect().await, store.raw().await);
+    backend.create_quota_policy(QuotaPolicy::new("quota").max_concurrent(9u32)).await.unwrap();
+    let limited = |key| debounced(key).quota(QuotaRef::new("quota"));
+    let stored = vec![debounced("free"), limited("counted"), job().idempotency_key("once")];
+    let stored = backend.create_executions(stored).await.unwrap();
+
+    let mut transaction = connection.begin().await.unwrap();
+    let other = || NewExecution::new("other");
+    let batch = vec![
+        limited("free").priority(5),
+        limited("counted").priority(5),
+        other().debounce(Debounce::new("free", 0)),
+        other().idempotency_key("once"),
+    ];
+    let answers = submit_in(&backend, &mut transaction, batch).await.unwrap();
+    let said = Vec::from_iter(answers.iter().map(|answer| (answer.duplicate, answer.other_kind)));
+    assert_eq!(said, [(true, false), (false, false), (false, false), (true, true)]);
+    backend.create_execution(job().quota(QuotaRef::new("quota"))).await.unwrap();
+    transaction.commit().await.unwrap();
+    backend.maintain().await.unwrap();
+    assert_eq!(backend.describe_execution(stored[0].id).await.unwrap().unwrap().priority, 5);
+    assert_eq!(backend.get_quota_status("quota").await.unwrap().unwrap().waiting, 4);
+    store.remove().await;
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
 async fn a_running_owner_of_a_key_is_neither_awaited_nor_locked() {
     let store = Namespace::migrated().await;
     let (backend, mut connection, mut worker) = (store.connect().await, store.raw().await, store.raw().await);

@@ -74,6 +74,7 @@ impl Lifecycle for ValkeyBackend {
                 total.next_due_ms = Some(total.next_due_ms.map_or(ms, |other| other.min(ms)));
             }
             (total.handled, total.lag_ms) = (total.handled + pass.handled, total.lag_ms.max(pass.lag_ms));
+            total.clock_back_ms = total.clock_back_ms.max(pass.clock_back_ms);
             total.set_aside.extend(pass.set_aside);
             total.failures.extend(pass.failures);
         }
@@ -102,9 +103,9 @@ impl ValkeyBackend {
     }
 
     async fn maintain_partition(&self, partition: u16) -> Result<Maintained> {
-        type Pass = (u32, u64, Option<u64>, Vec<String>, Vec<(String, Option<Bytes>)>);
+        type Pass = (u32, u64, Option<u64>, Vec<String>, Vec<(String, Option<Bytes>)>, u64);
         let answer = self.run(partition, &Call::write("maintain", ())).await?;
-        let (handled, lag_ms, mut next_due_ms, mut set_aside, schedules): Pass = answer.value.read()?;
+        let (handled, lag_ms, mut next_due_ms, mut set_aside, schedules, clock_back_ms): Pass = answer.value.read()?;
         let mut failures = Vec::new();
         for (name, packed) in schedules {
             match self.fire_schedule(&name, packed.unwrap_or_default(), answer.now).await {
@@ -130,6 +131,7 @@ impl ValkeyBackend {
         Ok(Maintained::new()
             .handled(handled)
             .lag_ms(lag_ms)
+            .clock_back_ms(clock_back_ms)
             .next_due_ms(next_due_ms)
             .set_aside(set_aside)
             .failures(failures))

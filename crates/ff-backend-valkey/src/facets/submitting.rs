@@ -94,8 +94,11 @@ impl ValkeyBackend {
         group.iter().for_each(|(id, new)| submission.add(*id, new, Table::default()));
         let call = Call::write("create_executions", (submission.specs, submission.items)).with(submission.blobs);
         let mut submitted: Vec<_> = group.iter().map(|(id, _)| Submitted::new(*id, false)).collect();
-        for (index, first) in self.run(partition, &call).await?.value.read::<Vec<(usize, ExecutionId)>>()? {
-            *submitted.get_mut(index).ok_or_else(|| unexpected("a place in the batch"))? = Submitted::new(first, true);
+        for (index, first, other_kind) in
+            self.run(partition, &call).await?.value.read::<Vec<(usize, ExecutionId, bool)>>()?
+        {
+            *submitted.get_mut(index).ok_or_else(|| unexpected("a place in the batch"))? =
+                Submitted::new(first, true).other_kind(other_kind);
         }
         Ok(submitted)
     }

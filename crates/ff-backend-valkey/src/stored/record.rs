@@ -83,6 +83,7 @@ pub(crate) struct Rare {
     pub waitpoints: u32,
     pub generation: u32,
     pub set_aside: bool,
+    pub kept_until: Option<Timestamp>,
     pub has_side: bool,
     pub idempotency_key: Option<String>,
     pub unique_key: Option<String>,

@@ -10,7 +10,6 @@ use ff_rules::portable::{
 };
 use serde::Deserialize;
 
-use super::KEY_KINDS;
 use crate::{
     stored::{
         FrameEntry, Id, Record, StepHead, StepKind, StoredAttempt, StoredFlow, StoredMembership, StoredSummary,
@@ -59,9 +58,8 @@ pub(super) fn execution(record: Record, held_keys: &[Option<Timestamp>], items: 
         tracestate: rare.tracestate,
         ..Spec::default()
     };
-    let names = [&spec.idempotency_key, &spec.unique_key, &spec.debounce_key];
-    let keys = KEY_KINDS.iter().zip(names).zip(held_keys).filter_map(|(((kind, _), name), until)| {
-        Some(Item::Key(spec.lane.clone(), *kind, name.clone()?, KeyRecord { owner: id, until: (*until)? }))
+    let keys = spec.key_names().into_iter().zip(held_keys).filter_map(|((kind, name), until)| {
+        Some(Item::Key(spec.lane.clone(), kind, name?, KeyRecord { owner: id, until: (*until)? }))
     });
     let keys: Vec<_> = keys.collect();
     let execution = Exec {
@@ -87,6 +85,7 @@ pub(super) fn execution(record: Record, held_keys: &[Option<Timestamp>], items: 
         waitpoints: rare.waitpoints,
         generation: rare.generation,
         set_aside: rare.set_aside,
+        kept_until: rare.kept_until,
         ..Exec::new(id, spec, state)
     };
     items.push(Item::Execution(id, Box::new(execution)));

@@ -7,6 +7,6 @@ mod pieces;
 
 use ff_rules::portable::KeyKind;
 
-/// The keys that a submission can carry, in Lua's order and with its names.
+/// The keys that a submission can carry, with Lua's names for them.
 const KEY_KINDS: [(KeyKind, &str); 3] =
     [(KeyKind::Idempotency, "idempotency_key"), (KeyKind::Unique, "unique_key"), (KeyKind::Debounce, "debounce_key")];

@@ -94,6 +94,7 @@ impl Pieces {
             .count("waitpoints", execution.waitpoints.into())
             .count("generation", execution.generation.into())
             .flag("set_aside", execution.set_aside)
+            .with("kept_until", execution.kept_until)
             .with("idempotency_key", &spec.idempotency_key)
             .with("unique_key", &spec.unique_key)
             .with("debounce_key", &spec.debounce_key)

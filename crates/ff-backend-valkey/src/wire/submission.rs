@@ -36,6 +36,7 @@ impl Submission {
             .with("tracestate", &new.tracestate)
             .with("idempotency_key", &new.idempotency_key)
             .with("idempotency_window_ms", new.idempotency_key.as_ref().map(|_| window))
+            .flag("window_named", new.idempotency_window_ms.is_some())
             .with("unique_key", &new.unique_key)
             .with("debounce_key", debounce.map(|debounce| &debounce.key));
         if options.is_empty() {

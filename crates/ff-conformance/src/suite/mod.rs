@@ -2,6 +2,8 @@
 
 pub mod admission;
 pub mod backend;
+pub mod clock;
+pub mod duplicates;
 pub mod events;
 pub mod executions;
 pub mod flows;

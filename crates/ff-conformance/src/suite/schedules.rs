@@ -3,7 +3,7 @@
 use super::reads::in_pages;
 use crate::prelude::*;
 
-fn every_minute(name: &str) -> Schedule {
+pub(super) fn every_minute(name: &str) -> Schedule {
     Schedule::new(name, loose_job()).every_ms(MINUTE)
 }
 
@@ -12,7 +12,7 @@ fn cron(expression: &str, zone: &str) -> Schedule {
 }
 
 /// The ticks of a schedule that have fired.
-async fn ticks(s: &Store, name: &str) -> Result<Vec<Timestamp>> {
+pub(super) async fn ticks(s: &Store, name: &str) -> Result<Vec<Timestamp>> {
     let query = ExecutionQuery::new().tag(TagFilter::new("schedule", name));
     let fired = all_pages(|page| s.list_executions(&query, page)).await?;
     sorted(fired.iter().map(|execution| &execution.tags["tick"])).into_iter().map(|tick| tick.parse()).collect()
@@ -111,6 +111,113 @@ pub async fn after_downtime_none_the_latest_or_a_bounded_number_fire(s: &Store) 
     for (name, minutes) in [("none", &[11][..]), ("latest", &[10, 11]), ("all", &[8, 9, 10, 11]), ("skip", &[8])] {
         assert_eq!(ticks(s, name).await?, Vec::from_iter(minutes.iter().map(|minute| at(minute * MINUTE))), "{name}");
     }
+    Ok(())
+}
+
+pub async fn missed_ticks_that_may_not_overlap_run_in_turn(s: &Store) -> Verdict {
+    let schedule = every_minute("turns").overlap(Overlap::Skip).catch_up(CatchUp::All(10));
+    s.put_schedule(schedule.clone()).await?;
+    s.pass(4 * MINUTE + 30 * SECOND).await?;
+    for minute in 1..=4 {
+        let task = s.take().await?;
+        assert_eq!(task.tags["tick"], at(minute * MINUTE).to_string());
+        s.put_schedule(schedule.clone()).await?;
+        s.pass(SECOND).await?;
+        assert!(s.idle().await?, "the next waits for it");
+        if minute == 2 {
+            s.give_up(&task).await?
+        } else {
+            s.succeed(&task).await?
+        };
+        s.pass(SECOND).await?;
+    }
+    assert!(s.idle().await?);
+    assert_eq!(s.get_schedule("turns").await?.and_then(|status| status.due_at()), Some(at(5 * MINUTE)));
+    Ok(())
+}
+
+pub async fn missed_ticks_wait_for_earlier_work_and_a_pause_drops_them(s: &Store) -> Verdict {
+    let schedule = Schedule::new("turns", loose_job()).every_ms(SECOND).overlap(Overlap::Skip);
+    s.put_schedule(schedule.catch_up(CatchUp::All(3))).await?;
+    s.pass(SECOND).await?;
+    let earlier = s.take().await?;
+    s.pass(4 * SECOND).await?;
+    s.pass(SECOND).await?;
+    assert!(s.idle().await?);
+    s.succeed(&earlier).await?;
+    s.pass(SECOND / 2).await?;
+    s.set_schedule_paused("turns", true).await?;
+    s.succeed(&s.take().await?).await?;
+    s.set_schedule_paused("turns", false).await?;
+    s.pass(SECOND / 2).await?;
+    assert_eq!(ticks(s, "turns").await?, [1, 3, 7].map(|second| at(second * SECOND)));
+    Ok(())
+}
+
+pub async fn a_wildcard_keeps_ticking_while_an_hour_repeats(s: &Store) -> Verdict {
+    let start: Timestamp = "2031-11-02T05:50:00Z".parse()?;
+    s.set_time(start);
+    s.put_schedule(cron("*/5 * * * *", "America/New_York")).await?;
+    for _ in 0..15 {
+        s.pass(5 * MINUTE).await?;
+    }
+    assert_eq!(ticks(s, "cron").await?, Vec::from_iter((1..=15).map(|tick| start.plus_ms(tick * 5 * MINUTE))));
+    Ok(())
+}
+
+pub async fn cron_takes_the_lines_of_a_crontab(s: &Store) -> Verdict {
+    for (expression, zone, first) in [
+        ("25 6\t* * *", None, 6 * HOUR + 25 * MINUTE),
+        ("0 0 * January Tuesday", None, DAY),
+        ("0 0 * * FRI-MON", None, 4 * DAY),
+        ("CRON_TZ=Asia/Tokyo 0 10 * * *", Some("Asia/Tokyo"), HOUR),
+    ] {
+        let status = s.put_schedule(Schedule::new("cron", loose_job()).cron(expression)).await?;
+        assert_eq!((status.due_at(), status.schedule.time_zone.as_deref()), (Some(at(first)), zone), "{expression}");
+        assert_eq!(s.put_schedule(status.schedule.clone()).await?, status);
+    }
+    let both = s.put_schedule(cron("CRON_TZ=Asia/Tokyo @daily", "Europe/Paris")).await;
+    refused_naming(both, "invalid_input", &["Asia/Tokyo", "Europe/Paris"]);
+    Ok(())
+}
+
+pub async fn a_put_keeps_a_pause_unless_it_says_otherwise(s: &Store) -> Verdict {
+    s.put_schedule(every_minute("held")).await?;
+    s.set_schedule_paused("held", true).await?;
+    for again in [every_minute("held").every_ms(SECOND), every_minute("held")] {
+        let status = s.put_schedule(again).await?;
+        assert!(status.schedule.paused && status.next_runs.is_empty());
+    }
+    s.pass(5 * MINUTE).await?;
+    assert!(!s.put_schedule(every_minute("held").paused(false)).await?.schedule.paused);
+    assert!(!s.put_schedule(every_minute("held")).await?.schedule.paused);
+    s.pass(MINUTE).await?;
+    assert_eq!(ticks(s, "held").await?, [at(6 * MINUTE)]);
+    assert!(s.put_schedule(every_minute("held").paused(true)).await?.schedule.paused);
+    let mut read = s.get_schedule("held").await?.expect("it exists").schedule;
+    read.paused = false;
+    assert_eq!(s.put_schedule(read).await?.due_at(), Some(at(7 * MINUTE)));
+    Ok(())
+}
+
+pub async fn setting_everything_up_again_undoes_nothing(s: &Store) -> Verdict {
+    let start_up = async || {
+        s.prepare().await?;
+        s.create_budget(budget(9).reset_interval_ms(HOUR)).await?;
+        s.create_quota_policy(QuotaPolicy::new("quota").rate(Rate::new(1, HOUR))).await?;
+        s.announce().await?;
+        s.put_schedule(every_minute("rhythm")).await
+    };
+    let schedule = start_up().await?;
+    s.start(capped()).await?;
+    s.submit(capped()).await?;
+    s.report_usage_admin("budget", Usage::new(tokens(4))).await?;
+    s.set_lane_paused("held", true).await?;
+    let spent = s.get_budget_status("budget").await?;
+    s.pass(10 * SECOND).await?;
+    assert_eq!((start_up().await?, s.get_budget_status("budget").await?), (schedule, spent));
+    assert!(s.idle().await?, "the rate is still used up");
+    assert!(s.list_lanes(PageRequest::new()).await?.items.iter().any(|lane| lane.name == "held" && lane.paused));
     Ok(())
 }
 

@@ -95,8 +95,8 @@ fn execution_items(tx: &mut Txn<'_>, execution: Exec, found: &mut Found) -> Ruli
     let may_be_large = has_frames || execution.steps + execution.signals > 0;
     found.items.push(Item::Execution(id, Box::new(Exec { grant: None, receipt: None, ..execution })));
     let keys = tx.each(submit::named_keys(&spec), |tx, (kind, name)| {
-        let record = tx.peek(&keys::submission_key(&spec.lane, kind, name))?.filter(|record| record.owner == id);
-        found.items.extend(record.map(|record| Item::Key(spec.lane.clone(), kind, name.clone(), record)));
+        let record = tx.peek(&keys::submission_key(&spec.lane, kind, &name))?.filter(|record| record.owner == id);
+        found.items.extend(record.map(|record| Item::Key(spec.lane.clone(), kind, name, record)));
         Ok(())
     });
     if has_records {

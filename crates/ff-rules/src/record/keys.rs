@@ -53,6 +53,7 @@ pub(crate) enum Shelf {
     Schedule = 140,
     Checkpoint = 141,
     DamagedRecord = 142,
+    Stamp = 150,
 }
 
 /// The key of a `T`, or the prefix of a range of them.
@@ -166,6 +167,22 @@ pub(crate) fn turns(route: i64) -> Key<TurnRecord> {
 /// The dedup keys that a budget has seen.
 pub(crate) fn usage_keys(budget: &str) -> Key<()> {
     Key::new(&hash([budget]), Shelf::UsageKey)
+}
+
+/// Whether a record's timer is counted from the clock again and again, and so has a stamp.
+pub(crate) fn has_stamp(key: &RecordKey) -> bool {
+    let shelves = [Shelf::Worker, Shelf::Quota, Shelf::Tenant, Shelf::Budget, Shelf::Schedule];
+    shelves.iter().any(|shelf| key.key.first() == Some(&(*shelf as u8)))
+}
+
+/// The empty record whose timer says when this record's timer was set.
+pub(crate) fn stamp(key: &RecordKey) -> Key<()> {
+    Key::new(&key.owner, Shelf::Stamp).at(&key.key)
+}
+
+/// The record that a stamp is of.
+pub(crate) fn stamped(stamp: &RecordKey) -> RecordKey {
+    RecordKey { owner: stamp.owner, key: stamp.key.get(1..).unwrap_or_default().to_vec() }
 }
 
 /// Where the bytes of a damaged record are kept.

@@ -11,11 +11,13 @@ pub enum TimerClass {
     Completed,
     /// It ended in another way then.
     Ended,
+    /// Another record's timer was set then. The instant is counted back from the last, so the latest comes first.
+    Stamp,
 }
 
 impl TimerClass {
     /// Every class.
-    pub const ALL: [Self; 3] = [Self::Due, Self::Completed, Self::Ended];
+    pub const ALL: [Self; 4] = [Self::Due, Self::Completed, Self::Ended, Self::Stamp];
 
     /// The timer of this class at `time`.
     pub fn at(self, time: Timestamp) -> Timer {
@@ -36,12 +38,23 @@ impl Timer {
     /// For what is partly trimmed: ahead of other trimming, and never in the way of what is due.
     pub(crate) const TRIMMING: Self = Self((TimerClass::Completed as i64) << CLASS_SHIFT);
 
+    /// The timer of a stamp that is made at `time`.
+    pub(crate) fn stamp(time: Timestamp) -> Self {
+        TimerClass::Stamp.at(counted_back(time))
+    }
+
+    /// When it was made, if it is a stamp's.
+    pub(crate) fn stamped_at(self) -> Option<Timestamp> {
+        (self.class() == TimerClass::Stamp).then(|| counted_back(self.time()))
+    }
+
     /// Its class.
     pub fn class(self) -> TimerClass {
         match self.0 >> CLASS_SHIFT {
             0 => TimerClass::Due,
             1 => TimerClass::Completed,
-            _ => TimerClass::Ended,
+            2 => TimerClass::Ended,
+            _ => TimerClass::Stamp,
         }
     }
 
@@ -49,6 +62,10 @@ impl Timer {
     pub fn time(self) -> Timestamp {
         Timestamp::from_millis(self.0 & ((1 << CLASS_SHIFT) - 1))
     }
+}
+
+fn counted_back(time: Timestamp) -> Timestamp {
+    Timestamp::from_millis(Timestamp::MAX.as_millis() - time.as_millis())
 }
 
 /// The earliest timers between two, both included.

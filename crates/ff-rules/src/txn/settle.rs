@@ -11,7 +11,7 @@ use crate::{
     event::{EventWriter, Happened},
     flow,
     record::{Exec, Packer, keys},
-    storage::{Changes, CountChange, ExecutionWrite, RecordWrite, Timer, TimerClass},
+    storage::{Changes, CountChange, ExecutionWrite, RecordRow, RecordWrite, Timer, TimerClass},
 };
 
 impl Txn<'_> {
@@ -20,7 +20,27 @@ impl Txn<'_> {
         let slots = admission::settle_quotas(self);
         admission::settle_reservations(self).and(slots)?;
         self.index_tags();
+        self.stamp_timers();
         Ok(())
+    }
+
+    /// Notes when each recurring timer was set, so that maintenance can tell that the clock has gone back.
+    fn stamp_timers(&mut self) {
+        let timer = |row: &Option<RecordRow>| row.as_ref().and_then(|row| row.timer);
+        let mut stamps = Vec::new();
+        for (key, written) in self.written.iter().filter(|(key, _)| keys::has_stamp(key)) {
+            let before = self.view.records.get(key).or_else(|| self.view.peeks.get(key));
+            if before.map(timer) != Some(timer(&written.row)) {
+                stamps.push((keys::stamp(key), timer(&written.row).is_some()));
+            }
+        }
+        for (key, is_set) in stamps {
+            if is_set {
+                self.put_timed(key, &(), Some(Timer::stamp(self.now)));
+            } else {
+                self.delete(key);
+            }
+        }
     }
 
     fn index_tags(&mut self) {
@@ -87,7 +107,8 @@ impl Txn<'_> {
                 changes.removed.extend(before.map(|was| was.id));
                 continue;
             };
-            if now.is_ready() && !before.is_some_and(Exec::is_ready) && woken_lane != Some(&now.spec.lane) {
+            let was_offered = before.is_some_and(|was| was.is_ready() && was.queue() == now.queue());
+            if now.is_ready() && !was_offered && woken_lane != Some(&now.spec.lane) {
                 woken_lane = Some(&now.spec.lane);
                 changes.hints.insert(Hint::Work(now.spec.lane.clone()));
             }

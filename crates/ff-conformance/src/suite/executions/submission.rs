@@ -74,9 +74,9 @@ pub async fn a_start_time_that_has_passed_is_now(s: &Store) -> Verdict {
 pub async fn a_repeated_id_returns_the_first_execution(s: &Store) -> Verdict {
     let task = s.start(job().payload("first")).await?;
     let again = job_of("other").id(task.id).payload("second");
-    assert_eq!(s.create_execution(again.clone()).await?, Submitted::new(task.id, true));
+    assert_eq!(s.create_execution(again.clone()).await?, Submitted::new(task.id, true).other_kind(true));
     s.succeed(&task).await?;
-    assert_eq!(s.create_execution(again).await?, Submitted::new(task.id, true));
+    assert_eq!(s.create_execution(again).await?, Submitted::new(task.id, true).other_kind(true));
     assert_eq!(s.info(task.id).await?.payload, "first");
     assert_eq!(s.counts().await?, [(State::Completed, 1)]);
     Ok(())
