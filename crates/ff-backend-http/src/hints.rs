@@ -48,7 +48,10 @@ async fn listen(link: Link, hub: HintHub) {
         match relay(&link, &hub).await {
             Ok(()) => pause = FIRST_PAUSE,
             Err(error) => {
-                tracing::debug!(%error, "no wake-ups from the server; polling meanwhile");
+                // Once for each outage, when it has outlasted a restart of the server.
+                if pause < LONGEST_PAUSE && pause * 2 >= LONGEST_PAUSE {
+                    tracing::warn!(%error, "no wake-ups from the server; polling meanwhile");
+                }
                 pause = LONGEST_PAUSE.min(pause * 2);
             }
         }
