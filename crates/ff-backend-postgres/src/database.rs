@@ -1,17 +1,24 @@
 //! Running an operation until it gets through.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::atomic::Ordering,
+    time::{Duration, Instant},
+};
 
-use ff_core::{EngineError, Result};
+use ff_core::{EngineError, Result, StateKind};
+use sqlx::Row;
 
 use crate::{
-    error::Fault,
+    error::{Fault, Mismatch},
+    health::LastFailure,
     pool::Pool,
     session::{Session, Site},
 };
 
 /// Conflicts after which an operation starts to pause between attempts.
 const EAGER_ATTEMPTS: u32 = 2;
+/// A borrowed pool may hand out several connections of the same sort in a row.
+const MISMATCH_RETRIES: u32 = 16;
 
 /// Work for one transaction, which may have to start again.
 pub(crate) trait Operation: Send {
@@ -28,21 +35,36 @@ pub(crate) trait Operation: Send {
 
 pub(crate) struct Database {
     pub pool: Pool,
-    pub site: Site,
+    site: Site,
+    /// What takes the place of `site` once a pooler has shown itself. `None` if the URL says whether there is one.
+    pooled_site: Option<Site>,
+    /// Set when the disk is full, until a trial write succeeds.
+    pub full: LastFailure,
 }
 
 impl Database {
+    pub fn new(pool: Pool, namespace: String, timeout: Duration, pooler: Option<bool>) -> Self {
+        let site = Site { namespace, timeout, behind_pooler: pooler == Some(true), met_pooler: Default::default() };
+        let pooled_site = pooler.is_none().then(|| Site { behind_pooler: true, ..site.clone() });
+        Self { pool, site, pooled_site, full: LastFailure::new("Postgres has no room for writes") }
+    }
+
+    pub fn site(&self) -> &Site {
+        self.pooled_site.as_ref().filter(|site| site.met_pooler.load(Ordering::Relaxed)).unwrap_or(&self.site)
+    }
+
     pub async fn run<O: Operation>(&self, mut operation: O) -> Result<O::Output> {
-        let (started, mut conflicts, mut reconnected) = (Instant::now(), 0, false);
+        let (started, mut conflicts, mut reconnected, mut mismatches) = (Instant::now(), 0, false, 0);
         loop {
             let mut checkout = self.pool.check_out().await?;
             if operation.is_abandoned() {
                 checkout.release();
                 return Err(EngineError::Timeout { op: "a Postgres call", elapsed: started.elapsed() });
             }
-            let mut session = Session::new(checkout.connection(), &self.site);
+            let mut session = Session::new(checkout.connection(), self.site());
             let outcome = operation.attempt(&mut session).await;
             let in_doubt = session.may_have_committed();
+            let mismatch = outcome.as_ref().err().and_then(Fault::mismatch);
             let reused = if matches!(outcome, Err(Fault::Lost(_))) || session.roll_back().await.is_err() {
                 self.pool.distrust();
                 let reused = checkout.reused;
@@ -52,11 +74,23 @@ impl Database {
                 checkout.release();
                 true
             };
+            match mismatch {
+                Some(Mismatch::ReadOnly) => self.pool.retire(),
+                Some(Mismatch::Pooler) => self.pool.replace_all(),
+                None => {}
+            }
             match outcome {
                 Ok(output) => return Ok(output),
                 Err(Fault::Conflict) if conflicts < EAGER_ATTEMPTS || started.elapsed() < self.site.timeout => {
                     conflicts += 1;
                     pause_after(conflicts).await;
+                }
+                // A new connection goes to a server that takes writes, and prepares nothing behind a pooler.
+                Err(_) if mismatch.is_some() && reused && mismatches < MISMATCH_RETRIES => mismatches += 1,
+                Err(_) if mismatch == Some(Mismatch::Pooler) && mismatches == 0 => mismatches += 1,
+                Err(Fault::Refused(error @ EngineError::State { kind: StateKind::StoreFull, .. })) => {
+                    self.full.record(Err(error.clone()));
+                    return Err(error);
                 }
                 // The server may have restarted since that connection was last used.
                 Err(Fault::Lost(EngineError::Transport { .. })) if reused && !in_doubt && !reconnected => {
@@ -65,6 +99,27 @@ impl Database {
                 Err(fault) => return Err(fault.into()),
             }
         }
+    }
+}
+
+/// Whether a pooler stands before the server.
+///
+/// sqlx names these settings as it connects. A pooler opens connections of its own, and sets them afterwards or
+/// leaves them at their defaults.
+pub(crate) struct DetectPooler {
+    /// The application's own connections may have no `application_name`, or get it later.
+    pub borrowed: bool,
+}
+
+impl Operation for DetectPooler {
+    type Output = bool;
+
+    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<bool, Fault> {
+        let names =
+            if self.borrowed { "'TimeZone', 'DateStyle'" } else { "'TimeZone', 'DateStyle', 'application_name'" };
+        let sql = format!("SELECT bool_or(source <> 'client') FROM pg_settings WHERE name IN ({names})");
+        let rows = session.script(sql).await?;
+        Ok(rows.first().ok_or(sqlx::Error::RowNotFound)?.try_get(0)?)
     }
 }
 

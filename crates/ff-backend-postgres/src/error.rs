@@ -1,8 +1,14 @@
 //! What a driver error means for the transaction, the connection and the caller.
 
-use std::{fmt::Display, io::ErrorKind::InvalidData};
+use std::{
+    error::Error,
+    fmt::{self, Display},
+    io,
+};
 
 use ff_core::{ContentionKind, EngineError, StateKind, ValidationKind};
+
+const POOLER_ADVICE: &str = "; behind a pooler, the URL needs pgbouncer=true";
 
 /// Why one attempt at a transaction stopped.
 #[derive(Debug)]
@@ -13,6 +19,32 @@ pub(crate) enum Fault {
     Lost(EngineError),
     /// Roll back and tell the caller.
     Refused(EngineError),
+}
+
+/// A refusal that another connection may not repeat. The statement certainly changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mismatch {
+    ReadOnly,
+    /// The server's prepared statements are not those that were made on this connection.
+    Pooler,
+}
+
+#[derive(Debug)]
+struct Mismatched(Mismatch, String);
+
+impl Display for Mismatched {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.1)
+    }
+}
+
+impl Error for Mismatched {}
+
+impl Fault {
+    pub fn mismatch(&self) -> Option<Mismatch> {
+        let Self::Lost(EngineError::Transport { source, .. }) = self else { return None };
+        source.downcast_ref::<Mismatched>().map(|mismatched| mismatched.0)
+    }
 }
 
 impl From<EngineError> for Fault {
@@ -41,20 +73,51 @@ impl From<sqlx::Error> for Fault {
             sqlx::Error::ColumnDecode { .. } | sqlx::Error::Decode(_) => {
                 Self::Refused(EngineError::corruption(format!("postgres: {error}")))
             }
-            // rustls reports through the socket, and gives its errors no other mark.
-            sqlx::Error::Io(error) if error.kind() == InvalidData && error.to_string().contains("certificate") => {
-                Self::Lost(EngineError::configuration(format!("postgres: {error}")))
-            }
-            sqlx::Error::Io(error) => Self::Lost(transport(error)),
+            sqlx::Error::Io(error) => error.into(),
             _ => Self::Lost(transport(error)),
         }
     }
 }
 
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        use rustls::{AlertDescription as Alert, Error as Tls};
+        // rustls reports through the socket.
+        let advice = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(Tls::InvalidCertificate(_) | Tls::InvalidCertRevocationList(_) | Tls::Other(_)) => "",
+            Some(Tls::AlertReceived(
+                Alert::BadCertificate
+                | Alert::CertificateExpired
+                | Alert::CertificateRequired
+                | Alert::CertificateRevoked
+                | Alert::CertificateUnknown
+                | Alert::UnknownCA
+                | Alert::UnsupportedCertificate,
+            )) => "; the server wants a client certificate that it trusts, in sslcert and sslkey",
+            Some(Tls::AlertReceived(Alert::ProtocolVersion | Alert::HandshakeFailure) | Tls::PeerIncompatible(_)) => {
+                "; the server must offer TLS 1.2 or 1.3, within ssl_min_protocol_version and ssl_max_protocol_version"
+            }
+            _ => return Self::Lost(transport(error)),
+        };
+        let said = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(Tls::Other(own)) => own.to_string(),
+            _ => error.to_string(),
+        };
+        Self::Lost(EngineError::configuration(format!("postgres: {said}{advice}")))
+    }
+}
+
 /// Only the server's message is shown: its detail can quote a row.
-fn from_server(code: &str, message: &str) -> Fault {
+pub(crate) fn from_server(code: &str, message: &str) -> Fault {
     let refusal = |kind, advice| Fault::Refused(EngineError::validation(kind, format!("postgres: {message}{advice}")));
+    let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.to_ascii_lowercase().contains(phrase));
+    let mismatch =
+        |kind, advice| Fault::Lost(EngineError::transport("postgres", Mismatched(kind, format!("{message}{advice}"))));
     match code {
+        "25006" => mismatch(Mismatch::ReadOnly, ""),
+        // A prepared statement exists already, does not exist, or is another client's of the same name.
+        "42P05" | "26000" => mismatch(Mismatch::Pooler, POOLER_ADVICE),
+        "08P01" if says(&["bind message"]) => mismatch(Mismatch::Pooler, POOLER_ADVICE),
         // A unique violation, a serialization failure or a deadlock.
         "23505" | "40001" | "40P01" => Fault::Conflict,
         // A lock or statement timeout, or too many connections.
@@ -71,8 +134,13 @@ fn from_server(code: &str, message: &str) -> Fault {
         _ if code.starts_with("54") => refusal(ValidationKind::LimitExceeded, ""),
         _ if code.starts_with("42") || code == "3D000" => refusal(ValidationKind::Configuration, ""),
         // PgBouncer reports everything as a protocol violation.
-        "08P01" if message.contains("authentication failed") => refusal(ValidationKind::Unauthenticated, ""),
-        // Among the rest are a shutdown and a server that has become read-only.
+        "08P01" if says(&["authentication failed"]) => refusal(ValidationKind::Unauthenticated, ""),
+        "08P01" if says(&["unsupported startup parameter", "no such database", "ssl required"]) => {
+            refusal(ValidationKind::Configuration, "")
+        }
+        // A pooler's own limit of connections.
+        "08P01" | "XX000" if says(&["no more connections allowed", "max client"]) => Fault::Refused(busy(message)),
+        // Among the rest is a shutdown.
         _ => Fault::Lost(transport(message)),
     }
 }

@@ -9,16 +9,18 @@ use std::{
     time::Duration,
 };
 
-use ff_core::{Hint, HintHub, HintSet, Result};
+use ff_core::{EngineError, Hint, HintHub, HintSet, Result};
 use sqlx::{
-    Executor, Row,
+    ConnectOptions, Connection, Executor, Row,
     postgres::{PgConnectOptions, PgListener, PgPoolOptions},
 };
 use tokio::{sync::Notify, time::timeout};
 
 use crate::{
+    connection::Endpoint,
     database::{Database, Operation},
     error::{Fault, transport},
+    health::LastFailure,
     session::{Session, Site, Statement},
 };
 
@@ -27,6 +29,7 @@ const GATHER: Duration = Duration::from_millis(1);
 /// Hints that start no work wait this long for company.
 const UNHURRIED: Duration = Duration::from_millis(4);
 const LONGEST_RECONNECT_PAUSE: Duration = Duration::from_secs(1);
+const SLOW_CONNECTION: Duration = Duration::from_millis(500);
 
 fn channel(site: &Site) -> String {
     format!("flowfabric.{}", site.namespace)
@@ -57,12 +60,16 @@ pub(crate) struct Hints {
     unsent: Mutex<HintSet>,
     any_unsent: Notify,
     urgent: Notify,
+    sending: LastFailure,
+    listening: LastFailure,
 }
 
 impl Hints {
     pub fn new() -> Self {
-        let (any_unsent, urgent) = (Notify::new(), Notify::new());
-        Self { hub: HintHub::default(), sender: ff_core::random_nonce(), unsent: Mutex::default(), any_unsent, urgent }
+        let (hub, unsent, any_unsent, urgent) = Default::default();
+        let sending = LastFailure::new("a wake-up was lost; other processes will find the work when they poll");
+        let listening = LastFailure::new("cannot listen for wake-ups; polling meanwhile");
+        Self { hub, sender: ff_core::random_nonce(), unsent, any_unsent, urgent, sending, listening }
     }
 
     /// Publishes here at once, and to other processes soon.
@@ -90,29 +97,55 @@ impl Hints {
         if hints.is_empty() {
             return;
         }
-        if let Err(error) = database.run(Announce(self.sender, hints)).await {
-            tracing::debug!(%error, "a wake-up was lost; other processes will find the work when they poll");
-        }
+        self.sending.record(database.run(Announce(self.sender, hints)).await);
         tokio::time::sleep(GATHER).await;
     }
 
-    /// Passes on other processes' hints for ever. `server` says where to listen whenever the connection is lost.
-    pub async fn relay(&self, database: &Database, first: Option<PgListener>, server: impl Fn() -> PgConnectOptions) {
-        let (mut listener, mut pause) = (first, Duration::ZERO);
+    /// Passes on other processes' hints, for as long as there is a server to listen on.
+    pub async fn relay(&self, database: &Database, first: Option<PgListener>, named: Option<&Endpoint>) {
+        let (mut listener, mut pause, patience) = (first, Duration::ZERO, database.site().timeout / 2);
         loop {
             if let Some(listener) = listener {
-                let error = self.relay_from(listener, database.site.timeout / 2).await;
-                tracing::warn!(%error, "lost the connection that listens for wake-ups; polling until it is back");
-                database.pool.distrust();
                 pause = Duration::ZERO;
+                let rest = tokio::select! {
+                    error = self.relay_from(listener, patience) => {
+                        tracing::warn!(%error, "lost the connection that listens for wake-ups; polling until it is back");
+                        database.pool.distrust();
+                        Duration::ZERO
+                    }
+                    () = database.pool.replaced.notified() => Duration::ZERO,
+                    // Calls need the last connection more than wake-ups do.
+                    () = database.pool.starved.notified() => patience,
+                };
+                tokio::time::sleep(rest).await;
             }
             pause = (pause * 2).clamp(Duration::from_millis(25), LONGEST_RECONNECT_PAUSE);
             tokio::time::sleep(pause).await;
-            listener = listen(&database.site, server()).await.ok();
+            let Some(server) = listening_server(database, named) else { return };
+            listener = self.listen(database.site(), &server).await;
             if listener.is_some() {
                 self.hub.publish(Hint::Everything);
             }
         }
+    }
+
+    pub async fn listen(&self, site: &Site, server: &Endpoint) -> Option<PgListener> {
+        let listening = timeout(site.timeout / 2, server.open(|options| listen_with(site, options)));
+        // sqlx's pool hides some refusals while it tries again, so if it is slow, a plain connection asks why.
+        let refusal = async {
+            tokio::time::sleep(SLOW_CONNECTION).await;
+            match server.open(|options| async move { options.connect().await?.close().await }).await {
+                Ok(()) => std::future::pending().await,
+                Err(fault) => fault,
+            }
+        };
+        let listener = tokio::select! {
+            listener = listening => listener.unwrap_or_else(|_| Err(transport("no answer while connecting").into())),
+            fault = refusal => Err(fault),
+        };
+        let listener = listener.map_err(EngineError::from);
+        self.listening.record(listener.as_ref().map(drop).map_err(Clone::clone));
+        listener.ok()
     }
 
     /// Returns why it stopped. A connection that has been quiet for `patience` must prove that it still listens.
@@ -141,17 +174,28 @@ impl Hints {
     }
 }
 
-pub(crate) async fn listen(site: &Site, server: PgConnectOptions) -> Result<PgListener> {
-    let listening = async {
-        let pool = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-        let pool = pool.test_before_acquire(false).connect_lazy_with(server);
-        let mut listener = PgListener::connect_with(&pool).await?;
-        listener.eager_reconnect(false);
-        listener.listen(&channel(site)).await?;
-        // A closed pool drops the connection when it gets it back, instead of waiting for a ping to be answered.
-        listener.ignore_pool_close_event(true);
-        drop(pool.close());
-        Ok::<_, Fault>(listener)
-    };
-    Ok(timeout(site.timeout / 2, listening).await.map_err(|_| transport("no answer while connecting"))??)
+/// The server that `listen` names, or else the pool's, unless that is a pooler.
+pub(crate) fn listening_server(database: &Database, named: Option<&Endpoint>) -> Option<Endpoint> {
+    // The answer takes account of any replacement so far.
+    std::pin::pin!(database.pool.replaced.notified()).enable();
+    if named.is_none() && database.site().behind_pooler {
+        tracing::warn!(
+            "connected through a pooler, so other processes' work is found only by polling; \
+             add listen=HOST:PORT to the URL, naming the server itself"
+        );
+        return None;
+    }
+    Some(named.cloned().unwrap_or_else(|| database.pool.server()))
+}
+
+async fn listen_with(site: &Site, options: PgConnectOptions) -> sqlx::Result<PgListener> {
+    let pool = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
+    let pool = pool.test_before_acquire(false).connect_lazy_with(options);
+    let mut listener = PgListener::connect_with(&pool).await?;
+    listener.eager_reconnect(false);
+    listener.listen(&channel(site)).await?;
+    // A closed pool drops the connection when it gets it back, instead of waiting for a ping to be answered.
+    listener.ignore_pool_close_event(true);
+    drop(pool.close());
+    Ok(listener)
 }

@@ -9,29 +9,31 @@
 //! # }
 //! ```
 //!
-//! The URL takes sqlx's options, and these:
+//! The URL takes libpq's options, and these:
 //!
 //! | Option | Default | Meaning |
 //! |---|---|---|
 //! | `namespace` | `flowfabric` | The schema that holds the tables. |
 //! | `max_connections` | 10 | The size of the pool. One more connection listens for wake-ups. |
 //! | `timeout_ms` | 10000 | How long a small statement may take. Connecting and waiting for a lock get half. |
-//! | `fallback` | | `host:port,...` to try when the URL's own host is down or is a standby. |
+//! | `fallback` | | `host:port,...` to try when the URL's own host is down or takes no writes. |
 //! | `listen` | | `host:port` to listen on for wake-ups, when the URL names a pooler. |
+//! | `pgbouncer` | detected | Whether the URL names a pooler in transaction mode. |
 //! | `test_clock` | `false` | Lets tests move the store's clock. |
 
 mod answer;
 mod attempt;
 mod caller;
-mod connector;
+mod config;
+mod connection;
 mod database;
 mod error;
 mod events;
 mod families;
+mod health;
 mod hints;
 mod load;
 mod locks;
-mod options;
 mod pool;
 mod runtime;
 mod savepoint;
@@ -48,7 +50,7 @@ pub use sqlx;
 use sqlx::PgPool;
 
 pub use crate::caller::submit_in;
-use crate::{options::Options, store::PostgresStore};
+use crate::{config::Options, store::PostgresStore};
 
 /// The engine on Postgres.
 pub type PostgresBackend = ff_sql::SqlBackend;

@@ -1,6 +1,13 @@
 //! Statements and transaction boundaries on one connection.
 
-use std::{fmt::Write, time::Duration};
+use std::{
+    fmt::Write,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use ff_core::EngineError;
 use sqlx::{
@@ -8,7 +15,7 @@ use sqlx::{
     postgres::{PgArguments, PgRow},
 };
 
-use crate::error::Fault;
+use crate::error::{Fault, Mismatch};
 
 /// A statement gets a millisecond more for each so many bytes that it sends.
 const BYTES_PER_MS: u64 = 256;
@@ -20,6 +27,8 @@ pub(crate) struct Site {
     pub timeout: Duration,
     /// A pooler stands in between, so only a transaction is sure to stay on one server connection.
     pub behind_pooler: bool,
+    /// Set by a statement that fails as it would behind a pooler.
+    pub met_pooler: Arc<AtomicBool>,
 }
 
 /// Calls of the schema's functions, with their arguments.
@@ -172,7 +181,11 @@ impl<'c> Session<'c> {
         }
         let query = sqlx::query_with(AssertSqlSafe(statement.sql), statement.arguments);
         let allowance = self.allowance(statement.bytes);
-        within(allowance, query.persistent(!self.site.behind_pooler).fetch_all(&mut *self.connection)).await
+        let rows = within(allowance, query.persistent(!self.site.behind_pooler).fetch_all(&mut *self.connection)).await;
+        if rows.as_ref().is_err_and(|fault| fault.mismatch() == Some(Mismatch::Pooler)) {
+            self.site.met_pooler.store(true, Ordering::Relaxed);
+        }
+        rows
     }
 
     /// Runs statements that hold nothing of a user's but the namespace.

@@ -1,25 +1,25 @@
 //! The store under the engine, and the tasks that serve it.
 
 use std::{
-    sync::{Arc, Weak},
-    time::Duration,
+    sync::{Arc, Mutex, PoisonError, Weak, atomic::Ordering},
+    time::{Duration, Instant},
 };
 
 use async_trait::async_trait;
 use ff_core::{HintHub, Prepared, Result, TestClock, codec::handle::BackendTag};
 use ff_sql::{EventLog, Job, Store};
-use sqlx::postgres::PgConnectOptions;
 use tokio::sync::Notify;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     attempt::{Attempts, Outcome},
-    connector::Connector,
-    database::{Database, Operation},
+    config::Options,
+    connection::{Connector, Endpoint},
+    database::{Database, DetectPooler, Operation},
     error::{Fault, closed},
     events::{ReadEvents, Settle},
-    hints::{self, Hints},
-    options::Options,
+    health::{CheckWrites, LastFailure},
+    hints::{Hints, listening_server},
     pool::{Pool, Source},
     runtime,
     schema::{CheckVersion, Inspect, Migrate},
@@ -27,6 +27,9 @@ use crate::{
 };
 
 const SETTLE_AFTER: Duration = Duration::from_millis(500);
+/// How often maintenance folds what this process did not write, or failed to fold.
+const SETTLE_INTERVAL: Duration = Duration::from_secs(10);
+const CANNOT_FOLD: &str = "cannot fold recent changes into the counts, so claims and listings will slow down";
 const IDLE_CONNECTION_LIFE: Duration = Duration::from_secs(60);
 /// How long closing waits for the last hints to be sent.
 const FAREWELL: Duration = Duration::from_secs(1);
@@ -37,8 +40,11 @@ struct Shared {
     database: Database,
     hints: Hints,
     test_clock: Option<TestClock>,
-    listen: Option<PgConnectOptions>,
+    listen: Option<Endpoint>,
     wrote: Notify,
+    folding: LastFailure,
+    /// When this process last tried to fold the changes.
+    folded_at: Mutex<Option<Instant>>,
     calls: TaskTracker,
     chores: TaskTracker,
     stop: CancellationToken,
@@ -48,14 +54,21 @@ impl PostgresStore {
     /// Checks the server, but not the schema.
     pub async fn open(options: Options) -> Result<Self> {
         runtime::run(async move {
-            let Options { namespace, servers, listen, borrowed, max_connections, timeout, test_clock } = options;
-            let source = borrowed.map_or_else(|| Source::Own(Connector::new(servers, timeout / 2)), Source::Borrowed);
-            let site = Site { namespace, timeout, behind_pooler: false };
-            let mut database = Database { pool: Pool::new(source, max_connections, timeout), site };
-            database.site.behind_pooler = database.run(Inspect).await?;
-            let (calls, chores, stop) = Default::default();
-            let (hints, wrote) = (Hints::new(), Notify::new());
-            let shared = Arc::new(Shared { database, hints, test_clock, listen, wrote, calls, chores, stop });
+            let Options { namespace, servers, listen, borrowed, timeout, pooler, test_clock, .. } = options;
+            let detect = DetectPooler { borrowed: borrowed.is_some() };
+            let own = || Source::Own(Connector::new(servers, options.connect_timeout));
+            let pool = Pool::new(borrowed.map_or_else(own, Source::Borrowed), options.max_connections, timeout);
+            let database = Database::new(pool, namespace, timeout, pooler);
+            if database.run(Inspect).await? || database.run(detect).await? {
+                database.site().met_pooler.store(true, Ordering::Relaxed);
+            }
+            let (wrote, folded_at, calls, chores, stop) = Default::default();
+            let (hints, folding) = (Hints::new(), LastFailure::new(CANNOT_FOLD));
+            let shared = Shared { database, hints, test_clock, listen, wrote, folding, folded_at, calls, chores, stop };
+            let shared = Arc::new(shared);
+            if shared.database.pool.has_choice_of_servers() {
+                shared.chores.spawn(Arc::clone(&shared).follow_writes());
+            }
             shared.chores.spawn(Arc::clone(&shared).announce());
             shared.chores.spawn(Arc::clone(&shared).tidy());
             Ok(Self(shared))
@@ -71,7 +84,7 @@ impl PostgresStore {
     }
 
     pub fn site(&self) -> Result<&Site> {
-        if self.0.calls.is_closed() { Err(closed()) } else { Ok(&self.0.database.site) }
+        if self.0.calls.is_closed() { Err(closed()) } else { Ok(self.0.database.site()) }
     }
 
     async fn call<O: Operation<Output: 'static> + 'static>(&self, operation: O) -> Result<O::Output> {
@@ -87,23 +100,23 @@ impl PostgresStore {
 
 impl Shared {
     async fn start_listening(self: Arc<Self>) -> Result<()> {
-        if self.database.site.behind_pooler && self.listen.is_none() {
-            tracing::warn!(
-                "connected through a pooler, so other processes' work is found only by polling; \
-                 add listen=HOST:PORT to the URL, naming the server itself"
-            );
-            return Ok(());
-        }
-        let first = hints::listen(&self.database.site, self.listening_server()).await;
-        let first = first.inspect_err(|error| tracing::warn!(%error, "cannot listen for wake-ups yet; polling")).ok();
+        let Some(server) = listening_server(&self.database, self.listen.as_ref()) else { return Ok(()) };
+        let first = self.hints.listen(self.database.site(), &server).await;
         self.chores.clone().spawn(async move {
-            self.stop.run_until_cancelled(self.hints.relay(&self.database, first, || self.listening_server())).await;
+            self.stop.run_until_cancelled(self.hints.relay(&self.database, first, self.listen.as_ref())).await;
         });
         Ok(())
     }
 
-    fn listening_server(&self) -> PgConnectOptions {
-        self.listen.clone().unwrap_or_else(|| self.database.pool.server())
+    /// A process that only polls would otherwise stay with a server that has become read-only, and see no new work.
+    async fn follow_writes(self: Arc<Self>) {
+        let rounds = async {
+            loop {
+                tokio::time::sleep((self.database.site().timeout / 2).max(Duration::from_secs(1))).await;
+                self.database.pool.follow_writes().await;
+            }
+        };
+        self.stop.run_until_cancelled(rounds).await;
     }
 
     async fn announce(self: Arc<Self>) {
@@ -118,9 +131,8 @@ impl Shared {
             loop {
                 if tokio::time::timeout(IDLE_CONNECTION_LIFE, self.wrote.notified()).await.is_ok() {
                     tokio::time::sleep(SETTLE_AFTER).await;
-                    if let Err(error) = self.database.run(Settle).await {
-                        tracing::debug!(%error, "could not fold the counts; the next write will try again");
-                    }
+                    *self.folded_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+                    self.folding.record(self.database.run(Settle).await);
                 }
                 self.database.pool.shrink(IDLE_CONNECTION_LIFE).await;
             }
@@ -178,6 +190,24 @@ impl Store for PostgresStore {
 
     async fn read_events(&self, after: Option<i64>, limit: u32) -> Result<EventLog> {
         self.call(ReadEvents { after, limit }).await
+    }
+
+    async fn check_writes(&self) -> Result<()> {
+        let by_trial = self.0.database.full.get().is_some();
+        self.call(CheckWrites { by_trial }).await?;
+        if by_trial {
+            self.0.database.full.record(Ok(()));
+        }
+        Ok(())
+    }
+
+    fn upkeep(&self) -> Vec<String> {
+        // A process that ends soon after it writes, as `ff submit` does, leaves its changes unfolded.
+        let folded_at = *self.0.folded_at.lock().unwrap_or_else(PoisonError::into_inner);
+        if folded_at.is_none_or(|at| at.elapsed() >= SETTLE_INTERVAL) {
+            self.0.wrote.notify_one();
+        }
+        self.0.folding.get().map(|error| format!("{CANNOT_FOLD}: {error}")).into_iter().collect()
     }
 
     async fn migrate(&self) -> Result<Prepared> {

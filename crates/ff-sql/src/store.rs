@@ -35,6 +35,11 @@ pub trait Store: Any + Send + Sync {
         Ok(())
     }
 
+    /// Called by each maintenance pass. Starts any upkeep of its own that is due, and returns what is failing in that.
+    fn upkeep(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Brings the schema up to date.
     async fn migrate(&self) -> Result<Prepared>;
 

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 pub struct Options {
     pub(crate) password: Option<String>,
     pub(crate) settings: Vec<(String, String)>,
+    pub(crate) database_settings: String,
     pub(crate) sentinel: bool,
     pub(crate) program: Option<PathBuf>,
     pub(crate) parent: Option<PathBuf>,
@@ -32,6 +33,12 @@ impl Options {
     /// Adds a Postgres parameter or a line of `valkey.conf`. A later one overrides an earlier one.
     pub fn setting(mut self, name: &str, value: impl ToString) -> Self {
         self.settings.push((name.to_owned(), value.to_string()));
+        self
+    }
+
+    /// Adds to PgBouncer's line for its databases, such as `timezone=UTC`.
+    pub fn database_setting(mut self, name: &str, value: &str) -> Self {
+        self.database_settings.push_str(&format!(" {name}={value}"));
         self
     }
 

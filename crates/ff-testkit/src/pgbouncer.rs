@@ -9,7 +9,7 @@ use crate::{Options, binaries, postgres};
 /// Writes the configuration under `dir`, and returns the program that runs it.
 pub(crate) fn initialise(dir: &Path, port: u16, postgres_port: u16, options: &Options) -> io::Result<PathBuf> {
     let mut lines = vec![
-        format!("[databases]\n* = host=127.0.0.1 port={postgres_port}"),
+        format!("[databases]\n* = host=127.0.0.1 port={postgres_port}{}", options.database_settings),
         format!("[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir ="),
         format!(
             "auth_file = users.txt\nauth_type = {}",

@@ -8,10 +8,31 @@ use std::{fs, io};
 
 use nix::unistd::Uid;
 
-use crate::{Options, binaries, output_of};
+use crate::{Options, Server, binaries, output_of};
 
 /// Postgres refuses to run as root, so root runs it as this user and group.
 const NOBODY: u32 = 65_534;
+
+impl Server {
+    /// Restarts Postgres with TLS of its own, which channel binding and `hostssl` need. Its build must have TLS.
+    pub fn serve_certificate(&mut self, chain: &Path, key: &Path) -> io::Result<()> {
+        for (from, name) in [(chain, "server.crt"), (key, "server.key")] {
+            let to = self.dir().join("data").join(name);
+            fs::copy(from, &to)?;
+            fs::set_permissions(&to, fs::Permissions::from_mode(0o600))?;
+            hand_over(&to)?;
+        }
+        self.query(&["ALTER SYSTEM SET ssl = on"])?;
+        self.restart()
+    }
+
+    /// Whether the `psql` of the usual installation opens this URL, or what it complains of.
+    pub fn psql_opens(url: &str) -> io::Result<()> {
+        let install = binaries::postgres(None)?;
+        output_of(Command::new(install.root.join(install.bin).join("psql")).args(["-Xw", "-c", "", "-d", url]))
+            .map(drop)
+    }
+}
 
 /// Gives `dir` to the user that runs servers.
 pub(crate) fn hand_over(dir: &Path) -> io::Result<()> {

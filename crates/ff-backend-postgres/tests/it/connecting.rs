@@ -7,7 +7,7 @@ use ff_testkit::{Options, Proxy, Server};
 use crate::fixture::{Namespace, PATIENCE, assert_says, hear, job, request};
 
 /// Why `url` is refused, which must be said soon and without its password.
-async fn refusal(url: &str) -> EngineError {
+pub async fn refusal(url: &str) -> EngineError {
     let error = tokio::time::timeout(PATIENCE, connect(url)).await.expect("connecting hung").unwrap_err();
     assert!(!format!("{error} {error:?}").contains("s3cret"), "{error:?}");
     error
@@ -23,13 +23,30 @@ async fn a_wrong_url_is_refused_with_its_cause_and_without_its_password() {
         ("timeout_ms=soon", "timeout_ms"),
         ("fallback=127.0.0.1", "host:port"),
         ("sslmode=perhaps", "perhaps"),
+        ("pgbouncer=maybe", "pgbouncer"),
+        ("host=a,b&port=1,2,3", "one for each host"),
+        ("connect_timeout=soon", "connect_timeout"),
+        ("keepalives_idle=-1", "keepalives_idle"),
+        ("require_auth=md5,!password", "require_auth"),
+        ("service=absent", "no service file"),
+        ("sslmode=require&sslrootcert=system", "sslmode=verify-full"),
+        ("sslnegotiation=direct", "sslmode=require"),
+        ("ssl_max_protocol_version=TLSv1.1", "TLSv1.2"),
+        ("sslcert=client.pem", "sslkey"),
+        ("target_session_attrs=standby", "use target_session_attrs=read-write"),
+        ("gssencmode=require", "use gssencmode=disable"),
+        ("client_encoding=LATIN1", "use client_encoding=UTF8"),
+        ("sslpassword=s3cret", "openssl pkey"),
+        ("schema=public", "use namespace"),
+        ("connection_limit=1", "use max_connections"),
+        ("supa=base-pooler.x", "remove it"),
         ("pasword=s3cret", "\"pasword\" is unknown"),
     ] {
         let error = refusal(&format!("postgres://app:s3cret@127.0.0.1:{port}/app?{options}")).await;
         assert!(!error.is_retryable() && error.to_string().contains(cause), "{options}: {error}");
     }
-    let after_an_at = ["/s3cret", "?s3cret", "?s3cret=1", "#s3cret"].map(|rest| format!("p@127.0.0.1:{port}{rest}"));
-    let plain = ["s3cret/s3cret", "s3cret#s3cret", "1?s3cret", "1/s3cret"].map(str::to_owned);
+    let after_an_at = ["/s3cret", "/?s3cret", "/?s3cret=1", "#/s3cret"].map(|rest| format!("p@127.0.0.1:{port}{rest}"));
+    let plain = ["s3cret/s3cret", "s3cret#/s3cret", "1?/s3cret", "1/s3cret"].map(str::to_owned);
     for password in plain.into_iter().chain(after_an_at) {
         let error = refusal(&format!("postgres://app:{password}@127.0.0.1:{port}/app")).await;
         assert_says(&error, "invalid_input", "malformed");

@@ -1,12 +1,16 @@
 //! The Postgres backend, on real servers.
 
+mod certificates;
 mod conformance;
 mod connecting;
 mod fixture;
 mod floors;
 mod full_only;
 mod guest_locks;
+mod health;
+mod lanes;
 mod migrations;
 mod outages;
 mod packs;
 mod transactions;
+mod urls;

@@ -55,11 +55,12 @@ impl Lifecycle for SqlBackend {
 
     async fn maintain(&self) -> Result<Maintained> {
         let before = self.read(maintain::outlook).await?;
-        let as_of = before.now;
+        let (as_of, mut failures) = (before.now, self.store.upkeep());
         if before.next_timer.into_iter().chain(before.next_trim).all(|due| due > as_of) {
-            return Ok(Maintained::new().next_due_ms(next_due_ms(&before, as_of)));
+            return Ok(Maintained::new().next_due_ms(next_due_ms(&before, as_of)).failures(failures));
         }
-        let pass = self.write(move |tx| maintain::maintain(tx, as_of)).await?;
+        let mut pass = self.write(move |tx| maintain::maintain(tx, as_of)).await?;
+        pass.failures.append(&mut failures);
         let next = next_due_ms(&self.read(maintain::outlook).await?, as_of);
         let pause = if pass.handled == 0 { LOCKED_ELSEWHERE_MS } else { 0 };
         Ok(pass.next_due_ms(next.map(|ms| ms.max(pause))))
