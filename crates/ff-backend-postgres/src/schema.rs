@@ -8,7 +8,7 @@ use sqlx::Row;
 use crate::{database::Operation, error::Fault, session::Session};
 
 /// Each is applied once, in this order. A released one never changes.
-const MIGRATIONS: [&str; 7] = [
+const MIGRATIONS: [&str; 8] = [
     include_str!("../migrations/0001_tables.sql"),
     include_str!("../migrations/0002_reads.sql"),
     include_str!("../migrations/0003_locks.sql"),
@@ -16,6 +16,7 @@ const MIGRATIONS: [&str; 7] = [
     include_str!("../migrations/0005_upkeep.sql"),
     include_str!("../migrations/0006_planner_settings.sql"),
     include_str!("../migrations/0007_record_sizes.sql"),
+    include_str!("../migrations/0008_many_lanes.sql"),
 ];
 const OLDEST_SERVER: i32 = 15;
 const MIGRATION_TIME: Duration = Duration::from_secs(3_600);
