@@ -128,7 +128,7 @@ pub async fn storage_returns_to_its_empty_size(s: &Store) -> Verdict {
     for way in 0..6 {
         let key = way.to_string();
         let work = loose_job().payload("input").tags([("first", "")]).unique_key(&key).idempotency_key(&key);
-        let work = work.idempotency_window_ms(365 * DAY).quota(QuotaRef::new("quota").key(&key)).budget("budget");
+        let work = work.idempotency_window_ms(10 * DAY).quota(QuotaRef::new("quota").key(&key)).budget("budget");
         s.retry(&s.start(work.max_reclaims(0).deadline_at(s.time().plus_ms(HOUR))).await?).await?;
         let task = s.take().await?;
         use_every_feature(s, &task).await?;
