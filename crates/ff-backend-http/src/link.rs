@@ -1,6 +1,7 @@
 //! Requests to one server: its URL, token, TLS and errors.
 
 use std::{
+    collections::BTreeMap,
     error::Error,
     fmt,
     sync::{
@@ -25,7 +26,7 @@ use url::{Host, Url};
 
 use crate::{
     foreign::{self, ForeignAnswer},
-    wire::{Paging, ServerInfo},
+    wire::{Items, Paging, ServerInfo},
 };
 
 /// Shorter than the server keeps an idle connection, so that no request meets one that is closing.
@@ -99,6 +100,28 @@ impl Link {
 
     pub(crate) fn post(&self, path: &str, body: &impl Serialize) -> Request<'_> {
         self.request(Method::POST, path).json(body)
+    }
+
+    /// Posts `{field: items}`, and returns an answer for each item. A batch that is too large for a proxy is sent in
+    /// halves, so that only an item that is too large alone gets that error.
+    pub(crate) async fn post_batch<T: Serialize, A: DeserializeOwned>(
+        &self,
+        path: &str,
+        field: &str,
+        items: &[T],
+    ) -> Result<Vec<Result<A>>> {
+        let (mut answers, mut parts) = (Vec::with_capacity(items.len()), vec![items]);
+        while let Some(part) = parts.pop() {
+            match self.post(path, &BTreeMap::from([(field, part)])).read::<Items<A>>().await {
+                Ok(answered) => answers.extend(answered.items.into_iter().map(Ok)),
+                Err(error) if ForeignAnswer::status_of(&error) != Some(StatusCode::PAYLOAD_TOO_LARGE) => {
+                    return Err(error);
+                }
+                Err(_) if part.len() > 1 => parts.extend([&part[part.len() / 2..], &part[..part.len() / 2]]),
+                Err(error) => answers.extend(part.iter().map(|_| Err(error.clone()))),
+            }
+        }
+        Ok(answers)
     }
 
     pub(crate) fn put(&self, path: &str, body: &impl Serialize) -> Request<'_> {

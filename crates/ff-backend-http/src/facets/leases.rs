@@ -21,12 +21,11 @@ impl Leases for HttpBackend {
     }
 
     async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
+        let batch = self.with_ids(batch).await?.executions;
         if self.down.is_none() {
-            return Ok(self.create_executions(batch).await?.into_iter().map(Ok).collect());
+            return self.link.post_batch("executions/batch", "executions", &batch).await;
         }
-        let batch = self.with_ids(batch).await?;
-        let answers: Items<Answer<Submitted>> = self.link.post("executions/each", &batch).read().await?;
-        Ok(answers.items.into_iter().map(Into::into).collect())
+        self.link.post_batch("executions/each", "executions", &batch).await.map(flatten)
     }
 
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
@@ -59,10 +58,7 @@ impl Leases for HttpBackend {
         }
         let mut answers = answers.into_iter();
         let missing = || Err(EngineError::corruption("the server answered only part of a batch"));
-        Ok(checks
-            .into_iter()
-            .map(|check| check.and_then(|()| answers.next().map_or_else(missing, Into::into)))
-            .collect())
+        Ok(checks.into_iter().map(|check| check.and_then(|()| answers.next().unwrap_or_else(missing))).collect())
     }
 
     async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {
@@ -88,9 +84,13 @@ impl HttpBackend {
         Ok(wire::NewBatch::new(batch.into_iter().map(Into::into).collect()))
     }
 
-    async fn finish_part(&self, part: Vec<wire::Finish>) -> Result<Vec<Answer<Finished>>> {
-        Ok(self.link.post("tasks/finish", &wire::Finishes::new(part)).read::<Items<Answer<Finished>>>().await?.items)
+    async fn finish_part(&self, part: Vec<wire::Finish>) -> Result<Vec<Result<Finished>>> {
+        self.link.post_batch("tasks/finish", "items", &part).await.map(flatten)
     }
+}
+
+fn flatten<T>(answers: Vec<Result<Answer<T>>>) -> Vec<Result<T>> {
+    answers.into_iter().map(|answer| answer.and_then(Into::into)).collect()
 }
 
 fn size_of_text(ending: &Ending) -> usize {

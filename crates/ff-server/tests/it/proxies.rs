@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use ff_core::{ClaimRequest, Cursor, NewExecution, Progress};
+use ff_core::{ClaimRequest, Cursor, Ending, Finish, NewExecution, Progress};
 use ff_sdk::prelude::*;
 use futures_util::future::join_all;
 use tokio::{
@@ -103,6 +103,26 @@ async fn once_connected_a_foreign_answer_is_neither_a_success_nor_a_refusal() {
         }
     };
     join_all(PAGES.map(check)).await;
+}
+
+#[tokio::test]
+async fn a_proxys_limit_on_bodies_stops_only_the_item_that_is_over_it() {
+    let server = TestServer::open().await;
+    let url = proxy(&server, |_, bytes| (bytes > 10_000).then_some(("413 Payload Too Large", ""))).await;
+    let backend = ff_sdk::open(&url).await.unwrap();
+    let texts = [6_000, 6_000, 12_000, 6_000].map(|bytes| format!("\"{}\"", "x".repeat(bytes)));
+    let check = |errors: Vec<Option<ff_core::EngineError>>| {
+        let [None, None, Some(error), None] = &errors[..] else { panic!("{errors:?}") };
+        assert!(error.is_retryable() && error.to_string().contains("raise the proxy's limit"), "{error}");
+    };
+    let work = texts.iter().map(|text| NewExecution::new("a").payload(ff_core::Bytes::from(text.clone())));
+    check(backend.create_each(work.collect()).await.unwrap().into_iter().map(Result::err).collect());
+
+    server.client.submit(Submit::new("a")).await.unwrap();
+    let tasks = backend.try_claim(&ClaimRequest::new("default", "w").max(4_u32)).await.unwrap().tasks;
+    let finishes =
+        tasks.into_iter().zip(texts).map(|(task, text)| Finish::new(task.handle, Ending::Complete(text.into())));
+    check(backend.finish_batch(finishes.collect()).await.unwrap().into_iter().map(Result::err).collect());
 }
 
 #[tokio::test]
