@@ -21,7 +21,7 @@ local function prepare(x)
   if flow.cancel and not (owns_flow and x.state == 'cancelled') then
     flows.refuse(flow, 'its members cannot be replayed')
   elseif x.state == 'skipped' then
-    executions.refuse('not_eligible', x, 'replay the upstream that failed')
+    executions.refuse('not_eligible', x, 'replay the upstream that did not complete')
   elseif flows.has_backlog(flow) then
     flows.touch(flow)
     return false

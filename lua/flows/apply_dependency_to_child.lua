@@ -13,7 +13,7 @@ call.register('apply_dependency_to_child', call.WRITES, function(flow_id, upstre
   if state ~= 'staged' then
     return state
   elseif second.attempts > 0 or second.grant then
-    executions.refuse('already_started', second, 'it has started, so its dependencies are fixed')
+    executions.refuse('already_started', second, 'it has been given to a worker, so its dependencies are fixed')
   end
   local flow, member = flows.get_open(flow_id), members.named(second, flow_id)
   source.outputs = source.outputs + 1

@@ -76,7 +76,11 @@ fn membership(execution: &mut Exec, flow: FlowId) -> Result<&mut Membership> {
 
 fn check_unstarted(execution: &Exec) -> Result<()> {
     if execution.attempt.is_some() || execution.grant.is_some() {
-        return Err(wrong_state(StateKind::AlreadyStarted, execution, "it has started, so its dependencies are fixed"));
+        return Err(wrong_state(
+            StateKind::AlreadyStarted,
+            execution,
+            "it has been given to a worker, so its dependencies are fixed",
+        ));
     }
     Ok(())
 }

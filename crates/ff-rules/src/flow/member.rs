@@ -142,7 +142,12 @@ pub(crate) fn prepare_replay(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool>
         return Err(wrong_state(&flow, "its members cannot be replayed").into());
     }
     if execution.state == State::Skipped {
-        return Err(control::wrong_state(StateKind::NotEligible, execution, "replay the upstream that failed").into());
+        return Err(control::wrong_state(
+            StateKind::NotEligible,
+            execution,
+            "replay the upstream that did not complete",
+        )
+        .into());
     }
     if flow.has_backlog() {
         tx.touched_flows.insert(flow.id);
