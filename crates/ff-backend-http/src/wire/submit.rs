@@ -71,7 +71,8 @@ macro_rules! with_execution_fields {
             }
 
             fn into_execution(self) -> Result<ff_core::NewExecution> {
-                let from = self;
+                let mut from = self;
+                ff_core::trace::clean(&mut from.traceparent, &mut from.tracestate);
                 let to = ff_core::NewExecution::new(from.kind)
                     .lane(from.lane.unwrap_or_else(|| limits::DEFAULT_LANE.to_owned()))
                     .payload(bytes::from_request("payload", from.payload, from.payload_base64)?);

@@ -241,7 +241,9 @@ impl From<Claim> for ClaimRequest {
 }
 
 impl From<ff_core::Claimed> for Claimed {
-    fn from(from: ff_core::Claimed) -> Self {
+    fn from(mut from: ff_core::Claimed) -> Self {
+        // A store keeps whatever text it was given.
+        ff_core::trace::clean(&mut from.traceparent, &mut from.tracestate);
         let ff_core::Claimed { handle, id, lane, kind, attempt, claimed_at, expires_at, tags, steps, .. } = from;
         let handle_kind = handle.kind();
         let mut to = Self::new(handle, handle_kind, id, lane, kind, attempt, claimed_at, expires_at, tags, steps);

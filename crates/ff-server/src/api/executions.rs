@@ -7,9 +7,10 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use ff_backend_http::wire::{self, Items};
-use ff_core::{Bytes, EngineError, Execution, Lane, NewExecution, Outcome, Page, State, StateKind, Submitted, limits};
+use ff_core::{Bytes, EngineError, Execution, Lane, NewExecution, Outcome, Page, State, StateKind, Submitted};
 use serde_json::json;
 
+use super::trace;
 use crate::web::{Access, Body, Call, Created, InPieces, Json, Next, Operation, Output, Query, Reply, Routes};
 
 const SEARCH_PATIENCE: Duration = Duration::from_secs(2);
@@ -30,7 +31,7 @@ pub(super) fn add_to(routes: &mut Routes) {
 async fn submit(call: Call, Body(body): Body<wire::NewExecution>) -> Reply<Created<Submitted>> {
     let mut execution = NewExecution::try_from(body)?;
     call.check_lane(&execution.lane)?;
-    inherit_trace(&call, &mut execution);
+    trace::inherit(&call, [&mut execution]);
     let submitted = call.app.client.submit_detailed(execution).await?;
     call.app.metrics.submitted(usize::from(!submitted.duplicate));
     Ok(Created { duplicate: submitted.duplicate, body: submitted })
@@ -39,20 +40,10 @@ async fn submit(call: Call, Body(body): Body<wire::NewExecution>) -> Reply<Creat
 async fn submit_batch(call: Call, Body(body): Body<wire::NewBatch>) -> Reply<Items<Submitted>> {
     let mut batch = Vec::<NewExecution>::try_from(body)?;
     call.check_lanes(batch.iter().map(|execution| &execution.lane))?;
-    batch.iter_mut().for_each(|execution| inherit_trace(&call, execution));
+    trace::inherit(&call, &mut batch);
     let submitted = call.store().create_executions(batch).await?;
     call.app.metrics.submitted(submitted.iter().filter(|item| !item.duplicate).count());
     Ok(submitted.into_iter().collect())
-}
-
-/// Work that names no trace continues the request's, unless those headers would get it refused.
-fn inherit_trace(call: &Call, execution: &mut NewExecution) {
-    let header = |name| call.header(name).filter(|text| limits::check_name(name, text).is_ok()).map(str::to_owned);
-    if execution.traceparent.is_none()
-        && let Some(parent) = header("traceparent")
-    {
-        (execution.traceparent, execution.tracestate) = (Some(parent), header("tracestate"));
-    }
 }
 
 async fn list_executions(call: Call, Query(search): Query<wire::Search>) -> Reply<Page<Execution>> {

@@ -17,6 +17,7 @@ mod send;
 mod starting;
 mod support;
 mod sync;
+mod trace_context;
 #[cfg(feature = "otlp")]
 mod traces;
 mod workers;

@@ -2,11 +2,13 @@
 
 use crate::prelude::*;
 
+const TRACEPARENT: &str = "00-1f1f1f1f1f1f1f1f1f1f1f1f1f1f1f1f-2e2e2e2e2e2e2e2e-01";
+
 pub async fn a_submission_is_stored_as_given(s: &Store) -> Verdict {
     let retry = RetryPolicy::new().max_attempts(7).initial_ms(5).max_ms(9);
     let work = job_of("resize").lane("images").payload("input").priority(-3).tags([("tenant", "acme")]);
     let work = work.capabilities(["gpu", "arm", "gpu"]).retry(retry).max_reclaims(2).timeout_ms(HOUR);
-    let id = s.submit(work.deadline_at(at(DAY)).traceparent("00-ab-cd-01").tracestate("vendor=1")).await?;
+    let id = s.submit(work.deadline_at(at(DAY)).traceparent(TRACEPARENT).tracestate("vendor=1")).await?;
     let expected = Execution::new(id, "images", "resize", State::Waiting, at(0)).reason(Reason::NoCapableWorker);
     let expected = expected.priority(-3).tags([("tenant", "acme")]).capabilities(["arm", "gpu"]).retry(retry);
     assert_eq!(s.get(id).await?, expected.max_reclaims(2).timeout_ms(HOUR).deadline_at(at(DAY)));
@@ -14,7 +16,7 @@ pub async fn a_submission_is_stored_as_given(s: &Store) -> Verdict {
     let task = s.drain(ClaimRequest::new("images", "w").capabilities(["arm", "gpu"])).await?.remove(0);
     let expected = Claimed::new(task.handle.clone(), id, "images", "resize", 0, "input", at(0), at(LEASE));
     let expected = expected.stop_at(at(HOUR)).tags([("tenant", "acme")]);
-    assert_eq!(task, expected.traceparent("00-ab-cd-01").tracestate("vendor=1"));
+    assert_eq!(task, expected.traceparent(TRACEPARENT).tracestate("vendor=1"));
     Ok(())
 }
 
