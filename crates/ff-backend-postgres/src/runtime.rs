@@ -4,22 +4,25 @@
 //! transaction ends whether or not its caller still waits. It is never shut down: a connection that it opened in
 //! the application's own pool would die with it.
 
-use std::{io, sync::LazyLock, thread};
+use std::{io, thread};
 
-use ff_core::{EngineError, Result};
+use ff_core::{EngineError, PerProcess, Result};
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::error::transport;
 
 const MOST_THREADS: usize = 4;
 
-static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
+static RUNTIME: PerProcess<io::Result<Runtime>> = PerProcess::new();
+
+fn start() -> io::Result<Runtime> {
     let threads = thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, MOST_THREADS));
     Builder::new_multi_thread().worker_threads(threads).thread_name("ff-postgres").enable_all().build()
-});
+}
 
 pub(crate) fn handle() -> Result<&'static Handle> {
-    let runtime = RUNTIME.as_ref().map_err(|error| transport(format!("cannot start its threads: {error}")))?;
+    let runtime =
+        RUNTIME.get_or_init(start).as_ref().map_err(|error| transport(format!("cannot start its threads: {error}")))?;
     Ok(runtime.handle())
 }
 

@@ -17,6 +17,7 @@ pub mod limits;
 mod model;
 pub mod observe;
 mod opaque;
+mod per_process;
 mod store_url;
 mod time;
 #[doc(hidden)]
@@ -35,6 +36,8 @@ pub use id::{ExecutionId, FlowId, SignalId, random_nonce, slot_for_key};
 pub use keyring::{Keyring, SigningKey};
 pub use model::*;
 pub use opaque::{Cursor, Fence, Handle, HandleKind};
+#[doc(hidden)]
+pub use per_process::PerProcess;
 pub use rkyv;
 #[doc(hidden)]
 pub use store_url::{StoreUrl, check_namespace};

@@ -65,6 +65,19 @@ impl Observed {
     }
 }
 
+/// An exchange that does no more than one of the single operations is reported as that, so that their figures stay
+/// comparable whichever way they are made.
+fn name_of(exchange: &Exchange) -> &'static str {
+    match (exchange.len(), &exchange.claim) {
+        (0, Some(_)) => "try_claim",
+        (1, None) if exchange.steps.len() == 1 => "record_step",
+        (1, None) if exchange.frames.len() == 1 => "append_frames",
+        (len @ 1.., None) if exchange.renewals.len() == len => "renew_batch",
+        (len @ 1.., None) if exchange.endings.len() == len => "finish_batch",
+        _ => "exchange",
+    }
+}
+
 /// Implements a facet from its operations, then after `&` those that take `Arc<Self>`, then after `@` plain methods.
 macro_rules! forward {
     (
@@ -141,6 +154,10 @@ forward! { Leases:
     cancel(handle: &Handle, reason: &str) -> Finished;
     delay(handle: &Handle, until: When) -> Finished;
     @ {
+        async fn exchange_natively(&self, exchange: &Exchange) -> Result<Exchanged> {
+            self.watch(name_of(exchange), self.inner.exchange(exchange)).await
+        }
+
         // Metrics count every batch of submissions under one name.
         async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
             self.watch("create_executions", self.inner.create_each(batch)).await

@@ -1,7 +1,6 @@
 //! The thread that keeps leases alive, whatever handlers do to the program's own runtime.
 
-use std::sync::LazyLock;
-
+use ff_core::PerProcess;
 use tokio::{
     runtime::{Builder, Handle},
     task::JoinHandle,
@@ -9,7 +8,9 @@ use tokio::{
 use tracing::instrument::WithSubscriber;
 
 // It lasts as long as the process, because a pooled connection dies with the runtime that opened it.
-static RUNTIME: LazyLock<Handle> = LazyLock::new(|| {
+static RUNTIME: PerProcess<Handle> = PerProcess::new();
+
+fn start_runtime() -> Handle {
     let runtime = Builder::new_current_thread().enable_all().build().expect("cannot start FlowFabric's runtime");
     let handle = runtime.handle().clone();
     std::thread::Builder::new()
@@ -17,11 +18,11 @@ static RUNTIME: LazyLock<Handle> = LazyLock::new(|| {
         .spawn(move || runtime.block_on(std::future::pending::<()>()))
         .expect("cannot start FlowFabric's thread");
     handle
-});
+}
 
 /// Runs `work` on that thread. It must not block, so it must hold none of the user's code.
 pub(crate) fn spawn<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> JoinHandle<T> {
-    RUNTIME.spawn(work.with_current_subscriber())
+    RUNTIME.get_or_init(start_runtime).spawn(work.with_current_subscriber())
 }
 
 /// The error for a call whose task panicked or lost its runtime.

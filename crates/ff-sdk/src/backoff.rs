@@ -4,20 +4,18 @@ use std::time::Duration;
 
 use ff_core::Result;
 
-const FIRST_MS: u64 = 20;
-const LONGEST_MS: u64 = 2_000;
+#[derive(Debug)]
+pub(crate) struct Backoff(ff_worker::Backoff);
 
-#[derive(Debug, Default)]
-pub(crate) struct Backoff {
-    failures: u32,
+impl Default for Backoff {
+    fn default() -> Self {
+        Self(ff_worker::Backoff::new(fastrand::u64(..)))
+    }
 }
 
 impl Backoff {
-    /// Counts a failure and returns the pause that follows it, jittered so that workers do not return in step.
     pub fn next_pause(&mut self) -> Duration {
-        let full = (FIRST_MS << self.failures.min(16)).min(LONGEST_MS);
-        self.failures = self.failures.saturating_add(1);
-        Duration::from_millis(fastrand::u64(full / 2..=full))
+        self.0.next_pause()
     }
 
     pub async fn pause(&mut self) {
@@ -25,7 +23,7 @@ impl Backoff {
     }
 
     pub fn reset(&mut self) {
-        self.failures = 0;
+        self.0.reset();
     }
 }
 

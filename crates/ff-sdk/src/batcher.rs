@@ -6,7 +6,8 @@ use std::{
     time::Duration,
 };
 
-use ff_core::{Ending, EngineBackend, EngineError, Finish, Finished, Handle, NewExecution, Renewed, Result, limits};
+use ff_core::{EngineBackend, Finish, Finished, Handle, NewExecution, Renewed, Result, backend::bisect, limits};
+use ff_worker::BATCH_BYTES;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, oneshot},
     time::Instant,
@@ -14,8 +15,6 @@ use tokio::{
 
 use crate::{background, backoff::Backoff};
 
-/// A batch stops growing at this many bytes, which keeps one call within what a store or server accepts.
-const BATCH_BYTES: usize = 4 << 20;
 /// Two, so that one batch is gathered and sent while the store works on the other.
 const CALLS_IN_FLIGHT: usize = 2;
 /// A queue holds this many bytes. Further callers wait with their items, which go when the callers do.
@@ -53,12 +52,7 @@ impl Item for Finish {
     type Answer = Finished;
 
     fn bytes(&self) -> usize {
-        match &self.ending {
-            Ending::Complete(result) => result.len(),
-            Ending::Fail { failure, .. } => failure.message.len(),
-            Ending::Cancel(reason) => reason.len(),
-            Ending::Delay(_) | Ending::Release => 0,
-        }
+        ff_core::LeasedWrite::bytes(self)
     }
 
     async fn call(backend: &dyn EngineBackend, batch: &[Self]) -> Answers<Self> {
@@ -80,34 +74,12 @@ impl Item for Handle {
 
 /// How many of the leading `items` make one batch: at least one, if there are any.
 pub(crate) fn batch_len<'a, I: Item>(items: impl Iterator<Item = &'a I>) -> usize {
-    let mut bytes = 0;
-    let fits = |(index, item): &(usize, &I)| {
-        bytes += item.bytes();
-        *index == 0 || bytes <= BATCH_BYTES
-    };
-    items.take(limits::BATCH).enumerate().take_while(fits).count()
+    ff_worker::batch_len(items.map(Item::bytes))
 }
 
-/// An answer for each item. A batch that is refused whole is halved until the items at fault stand alone.
+/// An answer for each item, even if the store refuses the batch as a whole.
 pub(crate) async fn call_each<I: Item>(backend: &dyn EngineBackend, batch: &[I]) -> Vec<Result<I::Answer>> {
-    let (mut answers, mut parts) = (Vec::with_capacity(batch.len()), vec![batch]);
-    while let Some(part) = parts.pop() {
-        let error = match I::call(backend, part).await {
-            Ok(part_answers) if part_answers.len() == part.len() => {
-                answers.extend(part_answers);
-                continue;
-            }
-            Ok(_) => EngineError::corruption("the store did not answer each item of a batch"),
-            Err(error) => error,
-        };
-        if part.len() > 1 && !error.is_retryable() {
-            let (first, second) = part.split_at(part.len() / 2);
-            parts.extend([second, first]);
-        } else {
-            answers.extend(part.iter().map(|_| Err(error.clone())));
-        }
-    }
-    answers
+    bisect(batch, |part| I::call(backend, part)).await
 }
 
 pub(crate) struct Batcher<I: Item> {
@@ -223,24 +195,10 @@ impl<I: Item> Drop for Sender<I> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "sqlite"))]
 mod tests {
     use super::*;
 
-    fn len_of(sizes: &[usize]) -> usize {
-        let batch: Vec<_> = sizes.iter().map(|size| NewExecution::new("k").payload(vec![0; *size])).collect();
-        batch_len(batch.iter())
-    }
-
-    #[test]
-    fn a_batch_is_bounded_in_items_and_bytes_but_never_empty() {
-        assert_eq!(len_of(&[]), 0);
-        assert_eq!(len_of(&[1; limits::BATCH + 1]), limits::BATCH);
-        assert_eq!(len_of(&[BATCH_BYTES / 2; 3]), 2);
-        assert_eq!(len_of(&[BATCH_BYTES + 1, 1]), 1);
-    }
-
-    #[cfg(feature = "sqlite")]
     #[tokio::test]
     async fn a_queue_is_bounded_and_sends_nothing_for_callers_that_gave_up() {
         use futures_util::FutureExt;

@@ -1,18 +1,18 @@
 //! Leased work for those who write their own loop.
 
-use std::time::Duration;
+use std::{
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
-use ff_core::{Bytes, Claimed, Ending, EngineError, ExecutionId, Finished, Hint, Renewed, codec::handle};
+use ff_core::{Bytes, Claimed, Ending, EngineError, ExecutionId, Finished, Renewed, codec::handle};
 use serde::{Serialize, de::DeserializeOwned};
-use tokio::{sync::oneshot, time::Instant};
+use tokio::time::Instant;
 use tracing::Instrument;
 
 use crate::{
-    Client, Result, Task, TaskError, TaskResult, background,
-    backoff::retry,
-    json,
-    task::{Stop, default_span},
-    worker::Tenure,
+    Client, Result, Task, TaskError, TaskResult, json,
+    task::{Slot, default_span},
 };
 
 /// A leased execution. Nothing renews the lease unless you [`renew`](Self::renew) it or [`run`](Self::run) a handler.
@@ -20,34 +20,41 @@ use crate::{
 /// The calls that give the lease up are safe to repeat. If none is made, the work is reclaimed as after a crash.
 #[derive(Debug)]
 pub struct ClaimedTask {
-    task: Task,
-    received: Instant,
+    client: Client,
+    claimed: Claimed,
+    /// When its claim or its latest renewal was sent, from which the lease is counted.
+    requested_at: Mutex<Instant>,
 }
 
 impl ClaimedTask {
     /// Wraps a lease just taken from the backend, such as a redeemed grant.
     pub fn new(client: Client, claimed: Claimed) -> Self {
-        Self { task: Task::new(client, claimed), received: Instant::now() }
+        Self::dated(client, claimed, Instant::now())
+    }
+
+    pub(crate) fn dated(client: Client, claimed: Claimed, requested_at: Instant) -> Self {
+        Self { client, claimed, requested_at: Mutex::new(requested_at) }
     }
 
     /// The execution.
     pub fn id(&self) -> ExecutionId {
-        self.task.id()
+        self.claimed.id
     }
 
     /// Its kind, payload, attempt and the rest, with the handle that the backend's own calls take.
     pub fn claimed(&self) -> &Claimed {
-        self.task.claimed()
+        &self.claimed
     }
 
     /// Its input, as JSON.
     pub fn input<T: DeserializeOwned>(&self) -> Result<T> {
-        self.task.input()
+        json::decode("the payload", &self.claimed.payload)
     }
 
     /// Extends the lease by its length.
     pub async fn renew(&self) -> Result<Renewed, EngineError> {
-        self.task.client().renew(self.task.handle().clone()).await
+        let sent = Instant::now();
+        self.client.renew(self.claimed.handle.clone()).await.inspect(|_| *self.requested_at() = sent)
     }
 
     /// Completes the execution with a JSON result.
@@ -71,7 +78,7 @@ impl ClaimedTask {
     }
 
     async fn finish(&self, ending: Ending) -> Result<Finished, EngineError> {
-        self.task.client().finish(self.task.handle().clone(), ending).await
+        self.client.finish(self.claimed.handle.clone(), ending).await
     }
 
     /// Runs a handler as a worker would, renewing the lease, and stores how it ends.
@@ -82,36 +89,19 @@ impl ClaimedTask {
         T: Serialize,
         F: Future<Output = TaskResult<T>>,
     {
-        let task = &self.task;
-        let lease = handle::decode(task.handle().as_bytes())?.0.lease_ttl_ms;
-        let tenure = Tenure::new(task.claimed(), Duration::from_millis(lease), self.received, self.received);
-        let (_until_dropped, dropped) = oneshot::channel::<()>();
-        let keeping = keep_alive(task.clone(), tenure);
-        background::spawn(async {
-            tokio::select! {
-                () = keeping => {}
-                _ = dropped => {}
-            }
-        });
+        let lease = Duration::from_millis(handle::decode(self.claimed.handle.as_bytes())?.0.lease_ttl_ms);
+        let (requested_at, mailbox) = (*self.requested_at(), self.client.lease_keeper().clone());
+        let task = Task::new(self.client, self.claimed, mailbox.clone());
+        mailbox.adopt(&task, lease, requested_at);
+        let slot = Slot::new(task.clone());
         let run = || async { Ok(json::encode("result", &handler(task.clone()).await?)?) };
-        match task.supervise(Duration::ZERO, run).instrument(default_span(task)).await {
-            Some(ending) => retry(|| !task.is_stopped(), || self.finish(ending.clone())).await.map(Some),
+        match task.supervise(Duration::ZERO, run).instrument(default_span(&task)).await {
+            Some(ending) => slot.end(ending).await.map(Some),
             None => Ok(None),
         }
     }
-}
 
-async fn keep_alive(task: Task, mut tenure: Tenure) {
-    let backend = task.client().backend();
-    let mut lost = backend.hints().watch(Hint::LeaseLost(task.id()));
-    loop {
-        lost.wait(tenure.next_look().saturating_duration_since(Instant::now())).await;
-        let sent = Instant::now();
-        tenure.renewing(sent);
-        match tokio::time::timeout_at(tenure.lapses_at(), backend.renew(task.handle())).await {
-            Ok(Ok(_)) => tenure.renewed(Instant::now()),
-            Ok(Err(error)) if !error.is_lease_lost() && sent < tenure.lapses_at() => tenure.retry_soon(Instant::now()),
-            _ => return task.stop(Stop::Lost),
-        }
+    fn requested_at(&self) -> MutexGuard<'_, Instant> {
+        self.requested_at.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

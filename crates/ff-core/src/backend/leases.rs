@@ -4,10 +4,10 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use tokio::time::Instant;
 
-use super::{Lifecycle, only};
+use super::{Lifecycle, only, unavailable};
 use crate::{
-    ClaimRequest, Claimed, Claims, Ending, Failure, Finish, Finished, Handle, Hint, NewExecution, Progress, Renewed,
-    Result, Submitted, When, WorkerProfile,
+    ClaimRequest, Claimed, Claims, Ending, Exchange, Exchanged, Failure, Finish, Finished, Handle, Hint, NewExecution,
+    Progress, Renewed, Result, Submitted, When, WorkerProfile,
 };
 
 /// How long a single call is repeated while another transaction is in its way.
@@ -49,6 +49,12 @@ pub trait Leases: Lifecycle {
     /// whose partition is down, fails alone. An item that is not valid may still refuse the batch before any write.
     async fn create_each(&self, batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
         Ok(self.create_executions(batch).await?.into_iter().map(Ok).collect())
+    }
+
+    /// The backend's own [`exchange`](super::EngineBackend::exchange), which is the one to call. On each store or
+    /// partition it is one transaction, and a repeat of a claim with a key returns the same tasks.
+    async fn exchange_natively(&self, _exchange: &Exchange) -> Result<Exchanged> {
+        unavailable("exchange")
     }
 
     /// Submits one execution.

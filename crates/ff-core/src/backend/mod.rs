@@ -6,6 +6,7 @@ mod admission;
 mod checkpoints;
 mod control;
 mod events;
+mod exchange;
 mod flows;
 mod leases;
 mod lifecycle;
@@ -18,9 +19,12 @@ mod streams;
 use std::fmt;
 
 pub use admission::Admission;
+use async_trait::async_trait;
 pub use checkpoints::Checkpoints;
 pub use control::Control;
 pub use events::Events;
+#[doc(hidden)]
+pub use exchange::{bisect, exchange_by_single_operations};
 pub use flows::Flows;
 pub use leases::Leases;
 pub use lifecycle::Lifecycle;
@@ -32,12 +36,24 @@ pub use signals::Signals;
 pub use steps::Steps;
 pub use streams::Streams;
 
-use crate::{EngineError, Result};
+use crate::{EngineError, Exchange, Exchanged, Result};
 
 /// A store that runs the engine, held as `Arc<dyn EngineBackend>`. Implementing the facets implements it.
+#[async_trait]
 pub trait EngineBackend:
     Lifecycle + Leases + Control + Reads + Events + Flows + Signals + Steps + Streams + Admission + Schedules + Checkpoints
 {
+    /// Stores steps and frames, renews leases, enters waits, gives leases up and claims, in that order and in one call.
+    ///
+    /// Each item has its own answer, and one that is refused or busy harms no other. Repeating an exchange is safe. A
+    /// backend without [`exchange_natively`](Leases::exchange_natively) gets it as several single operations.
+    async fn exchange(&self, exchange: &Exchange) -> Result<Exchanged> {
+        exchange.validate()?;
+        match self.exchange_natively(exchange).await {
+            Err(EngineError::Unavailable { .. }) => Ok(exchange_by_single_operations(self, exchange).await),
+            answers => answers,
+        }
+    }
 }
 
 impl<T> EngineBackend for T where

@@ -10,7 +10,7 @@ use rkyv::util::AlignedVec;
 
 const MAGIC: &[u8; 4] = b"SYRS";
 const FORMAT_VERSION: u8 = 0x01;
-const HEADER_LEN: usize = 6;
+pub(crate) const HEADER_LEN: usize = 6;
 
 /// Names the codec that wrote a payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -2,7 +2,9 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{default_lease_ms, digest};
-use crate::{EngineError, ExecutionId, Failure, FailureClass, FlowId, Handle, Result, State, Tags, Timestamp, limits};
+use crate::{
+    EngineError, ExecutionId, Failure, FailureClass, FlowId, Handle, Page, Result, State, Step, Tags, Timestamp, limits,
+};
 
 model! {
     /// A worker's request for work. It takes the highest priority first, then the oldest.
@@ -91,6 +93,8 @@ carrier! {
         traceparent: Option<String>,
         /// The submitter's W3C `tracestate`.
         tracestate: Option<String>,
+        /// The first page of its [steps](crate::backend::Steps::list_steps), if the exchange had room for one.
+        first_steps: Option<Page<Step>>,
     }
 
     /// What one look at a lane yielded.

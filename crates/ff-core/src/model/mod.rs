@@ -3,6 +3,7 @@
 mod budget;
 mod deployment;
 mod event;
+mod exchange;
 mod execution;
 mod flow;
 mod grant;
@@ -21,6 +22,7 @@ mod words;
 pub use budget::*;
 pub use deployment::*;
 pub use event::*;
+pub use exchange::*;
 pub use execution::*;
 pub use flow::*;
 pub use grant::*;

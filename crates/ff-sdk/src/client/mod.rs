@@ -11,14 +11,19 @@ mod submitting;
 mod tails;
 mod waiters;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use ff_core::{
-    Bytes, ClaimRequest, Ending, EngineBackend, EngineError, ExecutionId, Finish, Finished, Handle, NewExecution,
+    Bytes, ClaimRequest, Ending, EngineBackend, EngineError, ExecutionId, Finish, Finished, Handle, Hint, NewExecution,
     Outcome, Renewed, Submitted, Uuid,
     observe::{Observed, Observer},
 };
 use serde::de::DeserializeOwned;
+use tokio::time::Instant;
 
 pub use self::follow::{Follow, OutputEvent, OutputPosition, OutputStream};
 use self::{tails::Tails, waiters::Waiters};
@@ -26,6 +31,7 @@ use crate::{
     ClaimedTask, Result, TraceContext,
     batcher::{Batcher, batch_len},
     flow,
+    worker::Mailbox,
 };
 
 /// A connection to a store. Clones share it, and the batches that their concurrent calls form.
@@ -39,6 +45,7 @@ struct Shared {
     renewals: Batcher<Handle>,
     waiters: Arc<Waiters>,
     tails: Arc<Tails>,
+    lease_keeper: OnceLock<Mailbox>,
 }
 
 impl Client {
@@ -65,6 +72,7 @@ impl Client {
             renewals: Batcher::new(backend.clone()),
             waiters: Waiters::new(backend.clone()),
             tails: Arc::default(),
+            lease_keeper: OnceLock::new(),
             backend,
         }))
     }
@@ -131,8 +139,25 @@ impl Client {
 
     /// Claims work for a loop of your own, waiting at most `wait` for the first execution.
     pub async fn claim(&self, request: &ClaimRequest, wait: Duration) -> Result<Vec<ClaimedTask>, EngineError> {
-        let claimed = self.backend().claim_batch(request, wait).await?;
-        Ok(claimed.into_iter().map(|claimed| ClaimedTask::new(self.clone(), claimed)).collect())
+        let (started, mut work) = (Instant::now(), self.backend().hints().watch(Hint::Work(request.lane.clone())));
+        // The waiting is done here and not by the backend, so that a lease is dated from the request that won it.
+        loop {
+            let sent = Instant::now();
+            let claimed = self.backend().claim_batch(request, Duration::ZERO).await?;
+            let left = wait.saturating_sub(started.elapsed());
+            if !claimed.is_empty() || left.is_zero() {
+                return Ok(claimed
+                    .into_iter()
+                    .map(|claimed| ClaimedTask::dated(self.clone(), claimed, sent))
+                    .collect());
+            }
+            work.wait(left).await;
+        }
+    }
+
+    /// The driver that keeps the leases of [`ClaimedTask::run`].
+    pub(crate) fn lease_keeper(&self) -> &Mailbox {
+        self.0.lease_keeper.get_or_init(|| Mailbox::for_adopted(self.backend().clone()))
     }
 
     /// Extends a lease. Concurrent calls share store batches.

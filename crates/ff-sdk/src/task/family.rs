@@ -1,9 +1,10 @@
 //! A task's upstream members and its children.
 
-use ff_core::{EngineError, Member, NewMember, Outcome, Spawn, StepValue, Suspension, all_pages};
+use ff_core::{EngineError, Member, NewMember, Outcome, Spawn, StepValue, WaitFor, all_pages};
+use ff_worker::{JournalError, StepKind};
 use serde::de::DeserializeOwned;
 
-use super::{Stop, Task};
+use super::Task;
 use crate::{Error, Outcomes, Result, Submit, TaskResult, TraceContext, flow::decode_result};
 
 /// Fewer than a page, so that a call with large results still ends within the store's timeout.
@@ -50,23 +51,19 @@ impl Task {
     async fn spawn_and_wait(&self, mut spawn: Spawn) -> Result<Vec<Outcome>> {
         // Ids are given now, so that a repeated call is the same call.
         spawn.prepare(self.id())?;
-        let entry = self.entry(&spawn.step).await?;
-        let ended = |outcomes: &Vec<Outcome>| outcomes.iter().all(|outcome| outcome.state.is_final());
-        let known = match entry.stored {
-            // A child may have been replayed since, and is then waited for again.
-            Some(StepValue::Children(members)) => Some(self.outcomes_of(members).await?).filter(ended),
-            Some(_) => return Err(Error::StepChanged { name: spawn.step.clone() }),
-            None => None,
+        let name = spawn.step.clone();
+        let (mut entry, stored) = self.entry(&name, StepKind::Children).await?;
+        let known = match stored {
+            Some(StepValue::Children(members)) => Some(self.outcomes_of(&members).await?),
+            _ => None,
         };
-        let outcomes = match known {
+        // A child may have been replayed since the step was stored, and is then waited for again.
+        let outcomes = match known.filter(|outcomes| outcomes.iter().all(|outcome| outcome.state.is_final())) {
             Some(outcomes) => outcomes,
-            None => {
-                let _alone = self.begin_suspension(&spawn.step).await?;
-                match self.write(|| self.backend().wait_children(self.handle(), spawn.clone())).await? {
-                    Suspension::AlreadySatisfied(members) => self.outcomes_of(&members).await?,
-                    Suspension::Suspended(_) => return Err(self.end_run(Stop::Suspended).await),
-                }
-            }
+            None => match entry.wait(WaitFor::Children(spawn)).await? {
+                StepValue::Children(members) => self.outcomes_of(&members).await?,
+                _ => return Err(entry.error(JournalError::Changed)),
+            },
         };
         entry.keep();
         Ok(outcomes)

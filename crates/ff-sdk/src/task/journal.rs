@@ -1,130 +1,154 @@
-//! One run's view of its stored steps, and the gate that keeps steps and suspensions apart.
+//! The run's journal, shared between the futures of one handler: here they wait for it, and load what it asks for.
 
 use std::{
-    collections::{HashMap, HashSet},
     sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
 };
 
-use ff_core::{ContentionKind, EngineError, StepValue, limits};
-use tokio::sync::{OnceCell, watch};
+use ff_core::{Claimed, ContentionKind, EngineError, NewWait, PageRequest, StepValue, Suspension, WaitFor, limits};
+use ff_worker::{Journal, JournalError, Lookup, StepKind, Stop, Write, Written};
+use tokio::{
+    runtime,
+    sync::{Mutex as AsyncMutex, Notify},
+    task::{self, Id},
+    time::timeout,
+};
 
 use super::Task;
 use crate::{Error, Result};
+
+/// How long a wait in a spawned task is held back by a step that may have spawned it, before it counts as inside it.
+const SPAWNED_WAIT_PATIENCE: Duration = Duration::from_secs(3);
 
 tokio::task_local! {
     /// Set while the body of one of this execution's steps runs.
     pub(super) static IN_STEP: ff_core::ExecutionId;
 }
 
-#[derive(Default)]
-pub(super) struct Journal {
-    stored: OnceCell<HashMap<String, StepValue>>,
-    used: Mutex<HashSet<String>>,
-    gate: watch::Sender<Gate>,
+pub(super) struct SharedJournal {
+    journal: Mutex<Journal>,
+    /// For each running step, the id that Tokio gave out as it began. A spawned task inherits no task-local, but ids
+    /// rise, so a task with a higher one was spawned while that step was running.
+    step_starts: Mutex<Vec<Id>>,
+    closed: Notify,
+    loading: AsyncMutex<()>,
 }
 
-/// Many steps or one suspension. Not a fair lock, under which a step inside a step would queue behind a wait.
-#[derive(Default)]
-struct Gate {
-    steps: usize,
-    suspending: bool,
-}
-
-/// A step name in use. Dropped before it is kept, it frees the name, so that a failed step may be tried again.
+/// A name in use. Dropped before it is kept, it frees the name, so that a failed step may be tried again.
 pub(super) struct Entry<'a> {
-    journal: &'a Journal,
-    name: Option<&'a str>,
-    pub stored: Option<&'a StepValue>,
+    task: &'a Task,
+    name: &'a str,
+    start: Option<Id>,
+    succeeded: bool,
 }
 
-/// Holds the gate until it is dropped.
-pub(super) struct Pass<'a> {
-    journal: &'a Journal,
-    leave: fn(&mut Gate),
+impl SharedJournal {
+    pub fn new(claimed: &mut Claimed) -> Self {
+        let journal = Mutex::new(Journal::new(claimed));
+        Self { journal, step_starts: Mutex::default(), closed: Notify::new(), loading: AsyncMutex::new(()) }
+    }
+
+    /// Asks the journal until it agrees.
+    async fn until(&self, mut agrees: impl FnMut(&mut Journal) -> Result<bool>) -> Result<()> {
+        loop {
+            let closed = self.closed.notified();
+            if agrees(&mut lock(&self.journal))? {
+                return Ok(());
+            }
+            closed.await;
+        }
+    }
+
+    fn was_spawned_during_a_running_step(&self) -> bool {
+        task::try_id().is_some_and(|own| lock(&self.step_starts).iter().any(|start| *start < own))
+    }
 }
 
 impl Task {
     /// Takes a step name for this run, and finds what an earlier run stored under it.
-    pub(super) async fn entry<'a>(&'a self, name: &'a str) -> Result<Entry<'a>> {
+    pub(super) async fn entry<'a>(&'a self, name: &'a str, kind: StepKind) -> Result<(Entry<'a>, Option<StepValue>)> {
         limits::check_name("step name", name)?;
-        let journal = self.journal();
-        let stored = journal.stored.get_or_try_init(|| self.load_steps()).await?.get(name);
-        if !journal.used().insert(name.to_owned()) {
-            return Err(Error::DuplicateStep { name: name.into() });
-        }
-        Ok(Entry { journal, name: Some(name), stored })
-    }
-
-    async fn load_steps(&self) -> Result<HashMap<String, StepValue>> {
-        if self.claimed().steps == 0 {
-            return Ok(HashMap::new());
-        }
-        let read_all = || async {
-            match self.backend().read_steps(self.id()).await? {
-                // A demoted primary may still answer reads, and a step that it lacks would run again.
-                steps if steps.len() < self.claimed().steps as usize => {
-                    Err(EngineError::contention(ContentionKind::Busy, "the store is behind the lease"))
-                }
-                steps => Ok(steps),
+        let shared = &self.0.journal;
+        lock(&shared.journal).open(name).map_err(|error| explain(error, name))?;
+        let (entry, mut loading) = (Entry { task: self, name, start: None, succeeded: false }, None);
+        loop {
+            let found = lock(&shared.journal).look_up(name, kind).map_err(|error| entry.error(error))?;
+            match found {
+                Lookup::Stored(value) => return Ok((entry, Some(value))),
+                Lookup::New => return Ok((entry, None)),
+                // Another step may be loading that very page.
+                Lookup::Load(_) if loading.is_none() => loading = Some(shared.loading.lock().await),
+                Lookup::Load(request) => self.read(|| self.load_steps(&request)).await?,
             }
-        };
-        let steps = self.read(read_all).await?;
-        Ok(steps.into_iter().map(|step| (step.name, step.value)).collect())
-    }
-
-    /// Waits out a suspension in flight, since a step begun under it could not be stored.
-    pub(super) async fn begin_step(&self) -> Result<Pass<'_>> {
-        let pass = self.journal().pass(|gate| !gate.suspending, |gate| gate.steps += 1, |gate| gate.steps -= 1).await;
-        self.refuse_if_stopped().map(|()| pass)
-    }
-
-    /// Waits until the steps that are running, and the output so far, are stored.
-    pub(super) async fn begin_suspension(&self, name: &str) -> Result<Pass<'_>> {
-        if IN_STEP.try_with(|id| *id == self.id()).unwrap_or(false) {
-            return Err(Error::WaitInStep { name: name.into() });
         }
-        // Steps joined with this wait get their first poll, whichever was written first.
-        tokio::task::yield_now().await;
-        let is_open = |gate: &Gate| gate.steps == 0 && !gate.suspending;
-        let pass = self.journal().pass(is_open, |gate| gate.suspending = true, |gate| gate.suspending = false).await;
-        self.flush_output().await.map(|()| pass)
     }
 
-    fn journal(&self) -> &Journal {
-        self.0.journal.get_or_init(Box::default)
-    }
-}
-
-impl Journal {
-    fn used(&self) -> MutexGuard<'_, HashSet<String>> {
-        self.used.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    async fn pass(&self, is_open: fn(&Gate) -> bool, enter: fn(&mut Gate), leave: fn(&mut Gate)) -> Pass<'_> {
-        let mut changes = self.gate.subscribe();
-        while !self.gate.send_if_modified(|gate| is_open(gate).then(|| enter(gate)).is_some()) {
-            let _ = changes.changed().await;
-        }
-        Pass { journal: self, leave }
+    async fn load_steps(&self, request: &PageRequest) -> ff_core::Result<()> {
+        let page = self.backend().list_steps(self.id(), request.clone()).await?;
+        lock(&self.0.journal.journal).load(request, page).map_err(|_| store_is_behind())
     }
 }
 
 impl Entry<'_> {
+    /// Waits out a suspension in flight, since a step begun under it could not be stored.
+    pub async fn begin_step(&mut self) -> Result<()> {
+        let shared = &self.task.0.journal;
+        shared.until(|journal| Ok(journal.begin_step(self.name))).await?;
+        self.start = runtime::Handle::try_current().ok().map(|runtime| runtime.spawn(async {}).id());
+        lock(&shared.step_starts).extend(self.start);
+        self.task.refuse_if_stopped()
+    }
+
+    /// Enters a wait once the running steps and the output so far are stored. It returns only if the wait is over.
+    pub async fn wait(&mut self, until: WaitFor) -> Result<StepValue> {
+        let (task, shared) = (self.task, &self.task.0.journal);
+        let mut inside_step = IN_STEP.try_with(|id| *id == task.id()).unwrap_or(false);
+        // Steps joined with this wait get their first poll, whichever was written first.
+        task::yield_now().await;
+        if !inside_step && shared.was_spawned_during_a_running_step() {
+            let steps_end = shared.until(|_| Ok(!shared.was_spawned_during_a_running_step()));
+            inside_step = timeout(SPAWNED_WAIT_PATIENCE, steps_end).await.is_err();
+        }
+        shared.until(|journal| journal.begin_wait(self.name, inside_step).map_err(|error| self.error(error))).await?;
+        task.flush_output().await?;
+        match task.send(Write::Wait(NewWait::new(task.handle().clone(), until))).await? {
+            Written::Waited(Suspension::AlreadySatisfied(value)) => Ok(value),
+            _ => Err(task.end_run(Stop::Suspended).await),
+        }
+    }
+
     pub fn keep(mut self) {
-        self.name = None;
+        self.succeeded = true;
+    }
+
+    pub fn error(&self, error: JournalError) -> Error {
+        explain(error, self.name)
     }
 }
 
 impl Drop for Entry<'_> {
     fn drop(&mut self) {
-        if let Some(name) = self.name {
-            self.journal.used().remove(name);
-        }
+        let shared = &self.task.0.journal;
+        lock(&shared.step_starts).retain(|start| Some(*start) != self.start);
+        lock(&shared.journal).close(self.name, self.succeeded);
+        shared.closed.notify_waiters();
     }
 }
 
-impl Drop for Pass<'_> {
-    fn drop(&mut self) {
-        self.journal.gate.send_modify(self.leave);
+fn explain(error: JournalError, name: &str) -> Error {
+    let name = name.to_owned();
+    match error {
+        JournalError::Duplicate => Error::DuplicateStep { name },
+        JournalError::Changed => Error::StepChanged { name },
+        JournalError::WaitInStep => Error::WaitInStep { name },
+        JournalError::StoreBehind => store_is_behind().into(),
     }
+}
+
+fn store_is_behind() -> EngineError {
+    EngineError::contention(ContentionKind::Busy, "the store is behind the lease")
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

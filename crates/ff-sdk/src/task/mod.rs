@@ -14,17 +14,18 @@ use std::{
 };
 
 use ff_core::{Bytes, Claimed, EngineBackend, ExecutionId, FlowId, Handle, Progress, Tags};
+use ff_worker::Stop;
 use serde::de::DeserializeOwned;
 use tokio::sync::Notify;
 
-pub(crate) use self::run::{Stop, default_span};
+pub(crate) use self::run::{Slot, default_span};
 pub use self::{
     budget::Reservation,
     output::Output,
     waits::{Received, SignalWait},
 };
-use self::{journal::Journal, output::Outbox};
-use crate::{Client, Result, TaskResult, TraceContext, json};
+use self::{journal::SharedJournal, output::SharedOutput};
+use crate::{Client, Result, TaskResult, TraceContext, json, worker::Mailbox};
 
 /// One run of a handler on an execution. Clones are cheap and share the run.
 ///
@@ -35,17 +36,18 @@ pub struct Task(Arc<Run>);
 struct Run {
     claimed: Claimed,
     client: Client,
+    mailbox: Mailbox,
     stop: OnceLock<Stop>,
     stopped: Notify,
-    // Made on first use, so that a handler without steps or output pays for neither.
-    journal: OnceLock<Box<Journal>>,
-    outbox: OnceLock<Box<Outbox>>,
+    journal: SharedJournal,
+    // Made on first use, so that a handler without output does not pay for it.
+    output: OnceLock<SharedOutput>,
 }
 
 impl Task {
-    pub(crate) fn new(client: Client, claimed: Claimed) -> Self {
-        let (journal, outbox) = (OnceLock::new(), OnceLock::new());
-        Self(Arc::new(Run { claimed, client, stop: OnceLock::new(), stopped: Notify::new(), journal, outbox }))
+    pub(crate) fn new(client: Client, mut claimed: Claimed, mailbox: Mailbox) -> Self {
+        let (journal, output) = (SharedJournal::new(&mut claimed), OnceLock::new());
+        Self(Arc::new(Run { claimed, client, mailbox, stop: OnceLock::new(), stopped: Notify::new(), journal, output }))
     }
 
     /// The execution.

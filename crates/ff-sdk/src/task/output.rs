@@ -1,17 +1,14 @@
-//! Live output. Frames written while an append is in flight go together in the next.
+//! Live output.
 
 use std::time::Duration;
 
-use ff_core::{Bytes, FrameBatch, FrameMode, NewFrame, limits, millis};
+use ff_core::{Bytes, FrameBatch, FrameMode, NewFrame, NewFrames, millis};
+use ff_worker::{OutputBuffer, Write};
 use serde::Serialize;
 use tokio::sync::watch;
 
 use super::Task;
 use crate::{Error, Result, TaskResult, background, json};
-
-/// A writer waits while this much is unsent.
-const BUFFER_BYTES: usize = 1 << 20;
-const BUFFER_FRAMES: usize = limits::PAGE;
 
 /// Writes frames to the attempt's stream, in order. All are stored before the handler ends or waits.
 #[derive(Clone, Debug)]
@@ -22,23 +19,7 @@ pub struct Output {
     mode: FrameMode,
 }
 
-pub(super) type Outbox = watch::Sender<Unsent>;
-
-#[derive(Default)]
-pub(super) struct Unsent {
-    frames: Vec<NewFrame>,
-    bytes: usize,
-    sending: bool,
-    batches: u32,
-    /// After a failed append nothing more is sent, so that readers never see output with a hole in it.
-    error: Option<Error>,
-}
-
-impl Unsent {
-    fn has_room(&self) -> bool {
-        self.bytes < BUFFER_BYTES && self.frames.len() < BUFFER_FRAMES
-    }
-}
+pub(super) type SharedOutput = watch::Sender<OutputBuffer<Error>>;
 
 impl Task {
     /// A writer of durable frames, which readers [`follow`](crate::Client::follow) as they come.
@@ -47,32 +28,23 @@ impl Task {
     }
 
     pub(super) async fn flush_output(&self) -> Result<()> {
-        let Some(outbox) = self.0.outbox.get() else { return Ok(()) };
-        let mut changes = outbox.subscribe();
-        let error = changes.wait_for(|unsent| !unsent.sending).await.ok().and_then(|unsent| unsent.error.clone());
-        error.map_or(Ok(()), Err)
+        let Some(output) = self.0.output.get() else { return Ok(()) };
+        let mut changes = output.subscribe();
+        let buffer = changes.wait_for(|buffer| buffer.flushed().is_some()).await;
+        buffer.ok().and_then(|buffer| buffer.flushed()).unwrap_or(Ok(()))
     }
 
-    fn outbox(&self) -> &Outbox {
-        self.0.outbox.get_or_init(Box::default)
+    fn shared_output(&self) -> &SharedOutput {
+        self.0.output.get_or_init(SharedOutput::default)
     }
 
     async fn send_output(self) {
         loop {
-            let mut batch = FrameBatch::new(Vec::new());
-            self.outbox().send_modify(|unsent| {
-                batch.frames = std::mem::take(&mut unsent.frames);
-                unsent.bytes = 0;
-                unsent.sending = !batch.frames.is_empty();
-                unsent.batches += u32::from(unsent.sending);
-                batch.sequence = Some(unsent.batches);
-            });
-            if batch.frames.is_empty() {
-                return;
-            }
-            if let Err(error) = self.write(|| self.backend().append_frames(self.handle(), batch.clone())).await {
-                self.outbox().send_replace(Unsent { error: Some(error), ..Unsent::default() });
-                return;
+            let mut batch = None;
+            self.shared_output().send_modify(|buffer| batch = buffer.next_batch());
+            let Some(batch) = batch else { return };
+            if let Err(error) = self.send(Write::Frames(NewFrames::new(self.handle().clone(), batch))).await {
+                return self.shared_output().send_modify(|buffer| buffer.fail(error));
             }
         }
     }
@@ -116,27 +88,22 @@ impl Output {
         let mut single = FrameBatch::new(vec![NewFrame::new(payload).mode(mode).channel(self.channel.clone())]);
         // Checked alone, so that a bad frame is its writer's error and spoils no batch.
         single.validate()?;
-        let outbox = self.task.outbox();
+        let (output, mut pushed) = (self.task.shared_output(), None);
         loop {
-            let (mut error, mut start_sending) = (None, false);
-            outbox.send_if_modified(|unsent| {
-                error.clone_from(&unsent.error);
-                if let Some(frame) = single.frames.pop_if(|_| error.is_none() && unsent.has_room()) {
-                    unsent.bytes += frame.payload.len();
-                    unsent.frames.push(frame);
-                    start_sending = !std::mem::replace(&mut unsent.sending, true);
-                }
+            output.send_if_modified(|buffer| {
+                pushed = single.frames.pop_if(|_| buffer.has_room()).map(|frame| buffer.push(frame));
                 // Nobody waits for the buffer to fill.
                 false
             });
-            if start_sending {
-                background::spawn(self.task.clone().send_output());
+            match pushed.take().transpose()? {
+                Some(true) => drop(background::spawn(self.task.clone().send_output())),
+                Some(false) => {}
+                None => {
+                    let _ = output.subscribe().wait_for(OutputBuffer::has_room).await;
+                    continue;
+                }
             }
-            error.map_or(Ok(()), Err)?;
-            if single.frames.is_empty() {
-                return Ok(());
-            }
-            let _ = outbox.subscribe().wait_for(Unsent::has_room).await;
+            return Ok(());
         }
     }
 }

@@ -2,20 +2,45 @@
 
 use std::{any::Any, panic::AssertUnwindSafe, pin::pin, time::Duration};
 
-use ff_core::{Bytes, Ending, limits};
+use ff_core::{Bytes, Ending, Finished, limits};
+use ff_worker::{Event, Stop, Write, Written};
 use futures_util::FutureExt;
 use tracing::Span;
 
 use super::Task;
-use crate::{Error, Result, TaskError, TaskResult, backoff::retry};
+use crate::{Error, Result, TaskError, TaskResult, background, backoff::retry};
 
-/// Why a run is over although its handler has not returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stop {
-    /// The handler gave its lease up to wait.
-    Suspended,
-    /// The lease was taken, ran out or was handed back.
-    Lost,
+/// A handler's place among those that run. Dropping it tells the driver, so that the slot is freed even if the
+/// handler's destructors panic or its runtime shuts down.
+pub(crate) struct Slot {
+    pub task: Task,
+    /// How to give the lease up, unless it is gone.
+    pub ending: Option<Ending>,
+    is_reported: bool,
+}
+
+impl Slot {
+    pub fn new(task: Task) -> Self {
+        Self { task, ending: None, is_reported: false }
+    }
+
+    /// Gives the lease up, and waits for the store's answer.
+    pub async fn end(mut self, ending: Ending) -> ff_core::Result<Finished> {
+        self.is_reported = true;
+        match self.task.0.mailbox.end(self.task.handle().clone(), ending).await.transpose()? {
+            Some(Written::Finished(finished)) => Ok(finished),
+            _ => Err(background::abandoned()),
+        }
+    }
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        if !self.is_reported {
+            let (handle, ending) = (self.task.handle().clone(), self.ending.take());
+            self.task.0.mailbox.send(Event::Returned { handle, ending, reply: None });
+        }
+    }
 }
 
 impl Task {
@@ -94,7 +119,18 @@ impl Task {
         F: Future<Output = ff_core::Result<T>>,
     {
         self.refuse_if_stopped()?;
-        match self.read(call).await {
+        self.heed(self.read(call).await).await
+    }
+
+    /// Sends a step, frames or a wait with the worker's next exchange.
+    pub(super) async fn send(&self, write: Write) -> Result<Written> {
+        self.refuse_if_stopped()?;
+        let answer = self.0.mailbox.write(write).await.ok_or(Error::Stopped)?;
+        self.heed(answer.map_err(Error::Engine)).await
+    }
+
+    async fn heed<T>(&self, answer: Result<T>) -> Result<T> {
+        match answer {
             Err(Error::Engine(error)) if error.is_lease_lost() => Err(self.end_run(Stop::Lost).await),
             answer => answer,
         }

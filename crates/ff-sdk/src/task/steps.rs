@@ -1,9 +1,10 @@
 //! Durable steps.
 
 use ff_core::{
-    Bytes, EngineError, StepValue,
+    Bytes, EngineError, NewStep, StepValue,
     codec::envelope::{self, Codec, Json},
 };
+use ff_worker::{StepKind, Write};
 use serde::{Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 use tracing::Instrument;
@@ -32,21 +33,20 @@ impl Task {
     {
         let name = name.as_ref();
         let unreadable = |problem| Error::Snapshot { name: name.into(), problem };
-        let entry = self.entry(name).await?;
-        let value = match entry.stored {
-            Some(StepValue::Result(stored)) => envelope::decode::<C, T>(stored).map_err(unreadable)?,
-            Some(_) => return Err(Error::StepChanged { name: name.into() }.into()),
-            None => {
-                let _running = self.begin_step().await?;
-                let run = IN_STEP.scope(self.id(), async { body().await });
-                let value = run.instrument(tracing::info_span!("step", name)).await?;
-                let stored = Bytes::from(envelope::encode::<C, T>(&value).map_err(unreadable)?);
-                // This run goes on with what later runs will see, and a value that cannot be read back fails now.
-                let value = envelope::decode::<C, T>(&stored).map_err(unreadable)?;
-                let recorded = self.write(|| self.backend().record_step(self.handle(), name, stored.clone())).await;
-                recorded.map_err(|error| naming(name, error))?;
-                value
-            }
+        let (mut entry, stored) = self.entry(name, StepKind::Result).await?;
+        let value = if let Some(StepValue::Result(stored)) = stored {
+            envelope::decode::<C, T>(&stored).map_err(unreadable)?
+        } else {
+            entry.begin_step().await?;
+            let run = IN_STEP.scope(self.id(), async { body().await });
+            let value = run.instrument(tracing::info_span!("step", name)).await?;
+            let stored = Bytes::from(envelope::encode::<C, T>(&value).map_err(unreadable)?);
+            // This run goes on with what later runs will see, and a value that cannot be read back fails now.
+            let value = envelope::decode::<C, T>(&stored).map_err(unreadable)?;
+            let step = NewStep::new(self.handle().clone(), name, stored);
+            step.validate().map_err(|error| naming(name, error.into()))?;
+            self.send(Write::Step(step)).await.map_err(|error| naming(name, error))?;
+            value
         };
         entry.keep();
         Ok(value)

@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use ff_core::{
-    Condition, Distinct, NewWaitpoint, OnTimeout, Resolution, ResumeCause, StepValue, Suspend, Suspension, Timestamp,
+    Condition, Distinct, NewWaitpoint, OnTimeout, Resolution, ResumeCause, StepValue, Suspend, Timestamp, WaitFor,
     millis,
 };
+use ff_worker::{JournalError, StepKind};
 use futures_util::{FutureExt, future::BoxFuture};
 use serde::de::DeserializeOwned;
 
-use super::{Stop, Task};
+use super::Task;
 use crate::{Error, Result, TaskResult, json};
 
 /// One of the signals that ended a wait.
@@ -85,18 +86,13 @@ impl Task {
     /// If it has to wait, the handler is dropped at this call, so nothing it does can undo the suspension.
     pub async fn wait(&self, wait: Suspend) -> TaskResult<Resolution> {
         wait.validate()?;
-        let entry = self.entry(&wait.name).await?;
-        let resolution = match entry.stored {
-            Some(StepValue::Wait(resolution)) => resolution.clone(),
-            Some(_) => return Err(Error::StepChanged { name: wait.name.clone() }.into()),
-            None => {
-                let _alone = self.begin_suspension(&wait.name).await?;
-                match self.write(|| self.backend().suspend(self.handle(), wait.clone())).await? {
-                    Suspension::AlreadySatisfied(resolution) => resolution,
-                    Suspension::Suspended(_) => return Err(self.end_run(Stop::Suspended).await.into()),
-                }
-            }
+        let name = wait.name.clone();
+        let (mut entry, stored) = self.entry(&name, StepKind::Wait).await?;
+        let value = match stored {
+            Some(stored) => stored,
+            None => entry.wait(WaitFor::Condition(wait)).await?,
         };
+        let StepValue::Wait(resolution) = value else { return Err(entry.error(JournalError::Changed).into()) };
         entry.keep();
         Ok(resolution)
     }

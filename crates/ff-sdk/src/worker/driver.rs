@@ -1,321 +1,168 @@
-//! The worker's loop. It owns all of the worker's state, so a task costs no lock and no timer.
+//! Drives the worker's state machine on Tokio: it feeds it events and carries out its commands. It decides nothing.
 
 use std::{pin::pin, sync::Arc, time::Duration};
 
-use ff_core::{
-    ClaimRequest, Claims, EngineError, Finish, Finished, Hint, Renewed, Result, ValidationKind, WorkerProfile, limits,
-    millis,
-};
+use ff_core::{Claimed, Ending, EngineBackend, Exchanged, Handle, Hint, Result, WorkerProfile, random_nonce};
+use ff_worker::{Command, Event, Machine, Settings, Stop, Write, Written};
 use futures_util::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
+use rustc_hash::FxHashMap;
 use tokio::{
-    sync::{broadcast, mpsc, watch},
-    time::{Instant, sleep_until, timeout},
+    sync::{broadcast, mpsc, oneshot},
+    time::{Instant, sleep_until},
 };
 
-use super::{
-    Tenure,
-    handlers::{Done, Handlers, Launcher},
-    lanes::Lanes,
-    leases::{Key, Leases},
-};
-use crate::{Client, Task, backoff::Backoff, batcher::call_each};
+use super::handlers::Launcher;
+use crate::{Task, background};
 
-const POLL: Duration = Duration::from_millis(limits::POLL_MS);
-/// How long after the grace a store that does not answer can hold up a shutdown.
-const HAND_BACK_PATIENCE: Duration = Duration::from_secs(4);
+type Reply = oneshot::Sender<Result<Written>>;
 
-#[derive(Debug)]
-pub(super) struct Settings {
-    pub profile: WorkerProfile,
-    pub concurrency: usize,
-    pub prefetch: usize,
-    pub lease: Duration,
-    pub grace: Duration,
-    pub maintenance: bool,
-    pub until_idle: bool,
-}
+/// An event, and for an adoption the task that is to be told when its run is over.
+type Message = (Event<Reply>, Option<Task>);
 
-enum Answer {
-    Claimed { request: ClaimRequest, sent: Instant, claims: Result<Claims> },
-    Finished(Vec<Key>, Vec<Finish>, Vec<Result<Finished>>),
-    Renewed(Vec<Key>, Vec<Result<Renewed>>),
-    Settled(Result<()>),
-}
+/// The way from handlers to their driver. Once the driver has ended, what is sent is dropped.
+#[derive(Clone, Debug)]
+pub(crate) struct Mailbox(mpsc::UnboundedSender<Message>);
 
-/// A kind of call of which one is in flight at a time.
-#[derive(Default)]
-struct Line {
-    in_flight: bool,
-    paused_until: Option<Instant>,
-    backoff: Backoff,
-}
-
-impl Line {
-    fn is_free(&mut self, now: Instant) -> bool {
-        self.paused_until.take_if(|until| *until <= now);
-        !self.in_flight && self.paused_until.is_none()
+impl Mailbox {
+    pub fn send(&self, event: Event<Reply>) {
+        let _ = self.0.send((event, None));
     }
 
-    fn answered(&mut self, error: Option<&EngineError>, what: &str, now: Instant) {
-        self.in_flight = false;
-        match error {
-            None => self.backoff.reset(),
-            Some(error) => {
-                tracing::warn!(%error, "cannot {what}; trying again");
-                self.paused_until = Some(now + self.backoff.next_pause());
-            }
-        }
+    /// The store's answer to a write, or `None` if the driver has ended.
+    pub async fn write(&self, write: Write) -> Option<Result<Written>> {
+        self.ask(|reply| Event::Write { write, reply }).await
+    }
+
+    /// Like [`write`](Self::write), for the end of a run.
+    pub async fn end(&self, handle: Handle, ending: Ending) -> Option<Result<Written>> {
+        self.ask(|reply| Event::Returned { handle, ending: Some(ending), reply: Some(reply) }).await
+    }
+
+    async fn ask(&self, event: impl FnOnce(Reply) -> Event<Reply>) -> Option<Result<Written>> {
+        let (reply, answer) = oneshot::channel();
+        self.send(event(reply));
+        answer.await.ok()
+    }
+
+    /// Has the driver keep the lease of a task that it did not claim.
+    pub fn adopt(&self, task: &Task, lease: Duration, requested_at: Instant) {
+        let (claimed, requested_at) = (Box::new(task.claimed().clone()), requested_at.into_std());
+        let _ = self.0.send((Event::Adopt { claimed, lease, requested_at }, Some(task.clone())));
+    }
+
+    /// Starts a driver that claims nothing and only keeps adopted leases. It ends when its last mailbox is dropped.
+    pub fn for_adopted(backend: Arc<dyn EngineBackend>) -> Self {
+        let profile = WorkerProfile::new("", Vec::<String>::new());
+        let (lease, grace) = (Duration::ZERO, Duration::ZERO);
+        let settings = Settings { profile, concurrency: 0, prefetch: 0, lease, grace, until_idle: false };
+        let (mailbox, driver) = Driver::new(backend, settings);
+        background::spawn(driver.run(None));
+        mailbox
     }
 }
 
 pub(super) struct Driver {
-    client: Client,
-    settings: Settings,
-    launcher: Launcher,
-    lanes: Lanes,
-    leases: Leases,
-    claims: Line,
-    finishes: Line,
-    calls: FuturesUnordered<BoxFuture<'static, Answer>>,
-    done: mpsc::UnboundedReceiver<Done>,
+    backend: Arc<dyn EngineBackend>,
+    machine: Machine<Reply>,
+    /// The handlers that are running.
+    tasks: FxHashMap<Handle, Task>,
+    calls: FuturesUnordered<BoxFuture<'static, Event<Reply>>>,
+    messages: mpsc::UnboundedReceiver<Message>,
     hints: broadcast::Receiver<Hint>,
-    /// A change orders a shutdown. Losing the sender orders one with no grace.
-    orders: Option<watch::Receiver<()>>,
-    next_poll: Instant,
-    grace_ends: Option<Instant>,
-    /// Nothing has been claimed since maintenance last found nothing due.
-    settled: bool,
-    refusal: Option<EngineError>,
 }
 
 impl Driver {
-    pub fn new(client: Client, settings: Settings, handlers: Arc<Handlers>, orders: watch::Receiver<()>) -> Self {
-        let (report, done) = mpsc::unbounded_channel();
-        Self {
-            launcher: Launcher::new(handlers, report),
-            lanes: Lanes::new(&settings.profile, millis(settings.lease)),
-            leases: Leases::default(),
-            claims: Line::default(),
-            finishes: Line::default(),
-            calls: FuturesUnordered::new(),
-            done,
-            hints: client.backend().hints().subscribe(),
-            orders: Some(orders),
-            next_poll: Instant::now() + POLL,
-            grace_ends: None,
-            settled: false,
-            refusal: None,
-            client,
-            settings,
-        }
+    pub fn new(backend: Arc<dyn EngineBackend>, settings: Settings) -> (Mailbox, Self) {
+        let (sender, messages) = mpsc::unbounded_channel();
+        let (machine, hints) = (Machine::new(settings, now(), random_nonce()), backend.hints().subscribe());
+        let driver = Self { backend, machine, tasks: FxHashMap::default(), calls: Default::default(), messages, hints };
+        (Mailbox(sender), driver)
     }
 
-    pub async fn run(mut self) -> Result<()> {
-        let (client, profile) = (self.client.clone(), self.settings.profile.clone());
-        let (stop_announcing, announcing) = watch::channel(());
-        let maintenance = self.settings.maintenance;
-        let driving = async {
-            tokio::select! {
-                biased;
-                () = self.drive() => drop(stop_announcing),
-                never = client.maintain(|_| {}), if maintenance => match never {},
-            }
-        };
-        tokio::join!(driving, super::presence::announce(&client, &profile, announcing));
-        self.refusal.take().map_or(Ok(()), Err)
-    }
-
-    async fn drive(&mut self) {
-        let mut alarm = pin!(sleep_until(self.next_poll));
+    /// Runs until the machine exits. It needs a `launcher` unless it has no lanes.
+    pub async fn run(mut self, launcher: Option<&Launcher>) -> Result<()> {
+        let mut alarm = pin!(sleep_until(Instant::now()));
         loop {
-            let now = Instant::now();
+            let now = now();
             self.gather(now);
-            self.act(now);
-            if self.has_ended(now) {
-                return;
+            if let Some(exit) = self.carry_out(now, launcher) {
+                return exit;
             }
-            let wake_at = self.next_alarm(now);
+            let wake_at = Instant::from_std(self.machine.next_wake(now));
             if wake_at != alarm.deadline() {
                 alarm.as_mut().reset(wake_at);
             }
-            // With both calls out, a handler's end changes nothing until one returns, so it need not wake this thread.
-            let could_act = !(self.claims.in_flight && self.finishes.in_flight) || self.leases.has_prefetched();
-            tokio::select! {
+            let message = tokio::select! {
                 biased;
-                Some(order) = next_order(&mut self.orders) => self.obey(order),
-                Some(answer) = self.calls.next() => self.take(answer, Instant::now()),
-                Some(done) = self.done.recv(), if could_act => self.leases.handler_gone(done),
-                hint = self.hints.recv() => self.note(&hint.unwrap_or(Hint::Everything), Instant::now()),
-                () = &mut alarm => {}
-            }
+                Some(event) = self.calls.next() => (event, None),
+                message = self.messages.recv(), if self.machine.listens_to_handlers(now) => {
+                    message.unwrap_or((Event::StopNow, None))
+                }
+                hint = self.hints.recv() => (Event::Hint(hint.unwrap_or(Hint::Everything)), None),
+                () = &mut alarm => continue,
+            };
+            self.take(self::now(), message);
         }
     }
 
     /// Takes in all that has arrived, so that the next calls carry as much as they can.
-    fn gather(&mut self, now: Instant) {
-        while let Ok(done) = self.done.try_recv() {
-            self.leases.handler_gone(done);
+    fn gather(&mut self, now: std::time::Instant) {
+        while let Ok(message) = self.messages.try_recv() {
+            self.take(now, message);
         }
         for _ in 0..self.hints.len() {
             match self.hints.try_recv() {
                 Err(broadcast::error::TryRecvError::Empty) => break,
-                hint => self.note(&hint.unwrap_or(Hint::Everything), now),
+                hint => self.machine.handle(now, Event::Hint(hint.unwrap_or(Hint::Everything))),
             }
         }
-        if self.next_poll <= now {
-            self.next_poll = now + POLL;
-            self.lanes.note(&Hint::AnyWork);
-        }
     }
 
-    fn note(&mut self, hint: &Hint, now: Instant) {
-        self.lanes.note(hint);
-        self.leases.note(hint, now);
+    fn take(&mut self, now: std::time::Instant, (event, adopted): Message) {
+        self.tasks.extend(adopted.map(|task| (task.handle().clone(), task)));
+        if let Event::Returned { handle, .. } = &event {
+            self.tasks.remove(handle);
+        }
+        self.machine.handle(now, event);
     }
 
-    fn act(&mut self, now: Instant) {
-        if let Some(grace_ends) = self.grace_ends {
-            self.leases.hand_back_prefetched();
-            if grace_ends <= now {
-                self.leases.hand_back_running();
-            }
-        }
-        self.renew(now);
-        let startable = self.leases.take_startable(self.settings.concurrency);
-        if !startable.is_empty() {
-            self.launcher.launch(startable);
-        }
-        if self.finishes.is_free(now) && self.leases.has_unsent() {
-            self.finish();
-        }
-        if self.claims.is_free(now) && self.grace_ends.is_none() {
-            self.claim(now);
-        }
-    }
-
-    fn renew(&mut self, now: Instant) {
-        for (keys, handles) in self.leases.take_renewals(now) {
-            let (backend, lease) = (self.client.backend().clone(), self.settings.lease);
-            self.start(async move {
-                Answer::Renewed(keys, timeout(lease, call_each(&*backend, &handles)).await.unwrap_or_default())
-            });
-        }
-    }
-
-    fn finish(&mut self) {
-        let (backend, (keys, batch)) = (self.client.backend().clone(), self.leases.take_finishes());
-        self.finishes.in_flight = true;
-        self.start(async move {
-            let answers = call_each(&*backend, &batch).await;
-            Answer::Finished(keys, batch, answers)
-        });
-    }
-
-    fn claim(&mut self, sent: Instant) {
-        let client = self.client.clone();
-        // A slot is free once its handler is gone, so claims overlap finishes. Unacknowledged ends are bounded too.
-        let slots = self.settings.concurrency + self.settings.prefetch;
-        let room = slots.saturating_sub(self.leases.busy()).min((2 * slots).saturating_sub(self.leases.len()));
-        if let Some(request) = (room > 0).then(|| self.lanes.take_turn()).flatten() {
-            let request = request.max(room.min(limits::BATCH) as u32);
-            self.claims.in_flight = true;
-            self.start(async move {
-                let claims = client.backend().try_claim(&request).await;
-                Answer::Claimed { request, sent, claims }
-            });
-        } else if self.settings.until_idle && self.is_idle() && !self.settled {
-            let maintenance = self.settings.maintenance;
-            self.claims.in_flight = true;
-            self.start(async move { Answer::Settled(if maintenance { client.settle().await } else { Ok(()) }) });
-        }
-    }
-
-    fn start(&self, call: impl Future<Output = Answer> + Send + 'static) {
-        self.calls.push(call.boxed());
-    }
-
-    fn take(&mut self, answer: Answer, now: Instant) {
-        match answer {
-            Answer::Claimed { request, sent, claims } => {
-                self.claim_answered(claims.as_ref().err(), now);
-                if claims.as_ref().map_or(true, |claims| claims.again || claims.tasks.len() >= request.max as usize) {
-                    self.lanes.note(&Hint::Work(request.lane));
+    /// Returns the worker's result, if it has ended.
+    fn carry_out(&mut self, now: std::time::Instant, launcher: Option<&Launcher>) -> Option<Result<()>> {
+        let mut to_start: Vec<Claimed> = Vec::new();
+        while let Some(command) = self.machine.poll(now) {
+            match command {
+                Command::Exchange { call, exchange } => {
+                    let backend = self.backend.clone();
+                    self.calls.push(Box::pin(async move {
+                        let answers = backend.exchange(&exchange).await;
+                        let answers = answers.unwrap_or_else(|error| Exchanged::failed(&exchange, &error));
+                        Event::Answered { call, answers }
+                    }));
                 }
-                for claimed in claims.unwrap_or_default().tasks {
-                    let tenure = Tenure::new(&claimed, self.settings.lease, sent, now);
-                    self.leases.hold(Task::new(self.client.clone(), claimed), tenure);
-                    self.settled = false;
+                Command::Start(claimed) => to_start.push(claimed),
+                Command::Stop { handle, why } => self.tasks.get(&handle).into_iter().for_each(|task| task.stop(why)),
+                Command::Reply { reply, answer } => drop(reply.send(answer)),
+                Command::Maintain => {
+                    self.calls.extend(launcher.map(|own| own.maintain().map(Event::Maintained).boxed()))
                 }
-            }
-            Answer::Finished(keys, batch, answers) => {
-                let outage =
-                    answers.iter().filter_map(|answer| answer.as_ref().err()).find(|error| error.is_retryable());
-                self.finishes.answered(outage, "store results", now);
-                let mut flow_moved = false;
-                for ((key, finish), answer) in keys.into_iter().zip(batch).zip(&answers) {
-                    flow_moved |= self.leases.finished(key, finish, answer, now);
-                }
-                if flow_moved {
-                    self.lanes.note(&Hint::AnyWork);
-                }
-            }
-            Answer::Renewed(keys, answers) => {
-                keys.into_iter().zip(&answers).for_each(|(key, answer)| self.leases.renewed(key, answer, now));
-            }
-            Answer::Settled(settled) => {
-                self.claim_answered(settled.as_ref().err(), now);
-                self.settled = settled.is_ok();
-                self.lanes.note(&Hint::AnyWork);
+                Command::Exit(result) => return Some(result),
             }
         }
-    }
-
-    fn claim_answered(&mut self, error: Option<&EngineError>, now: Instant) {
-        let refusal = error.filter(|error| match error {
-            EngineError::Validation { kind, .. } => *kind != ValidationKind::Corruption,
-            other => matches!(other, EngineError::Unavailable { .. }),
-        });
-        self.claims.answered(error.filter(|_| refusal.is_none()), "claim work", now);
-        if refusal.is_some() {
-            self.refusal = refusal.cloned();
-            self.obey(Order::ShutDown);
+        if let Some(launcher) = launcher.filter(|_| !to_start.is_empty()) {
+            let started = launcher.launch(to_start);
+            self.tasks.extend(started.into_iter().map(|task| (task.handle().clone(), task)));
         }
-    }
-
-    fn obey(&mut self, order: Order) {
-        let ends = Instant::now() + if order == Order::ShutDown { self.settings.grace } else { Duration::ZERO };
-        self.grace_ends = Some(self.grace_ends.map_or(ends, |earlier| earlier.min(ends)));
-        tracing::info!(running = self.leases.busy(), "shutting down");
-    }
-
-    fn is_idle(&self) -> bool {
-        self.leases.len() == 0 && !self.claims.in_flight && (self.grace_ends.is_some() || !self.lanes.may_have_work())
-    }
-
-    fn has_ended(&self, now: Instant) -> bool {
-        match self.grace_ends {
-            Some(grace_ends) => self.is_idle() || grace_ends + HAND_BACK_PATIENCE <= now,
-            None => self.settled && self.is_idle(),
-        }
-    }
-
-    fn next_alarm(&self, now: Instant) -> Instant {
-        let shutdown = self.grace_ends.map(|ends| if ends <= now { ends + HAND_BACK_PATIENCE } else { ends });
-        let alarms = [self.leases.next_look(), self.claims.paused_until, self.finishes.paused_until, shutdown];
-        alarms.into_iter().flatten().fold(self.next_poll, Instant::min)
+        None
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Order {
-    ShutDown,
-    StopNow,
+// However the driver ends, no handler goes on with a lease that nobody renews.
+impl Drop for Driver {
+    fn drop(&mut self) {
+        self.tasks.values().for_each(|task| task.stop(Stop::Lost));
+    }
 }
 
-async fn next_order(orders: &mut Option<watch::Receiver<()>>) -> Option<Order> {
-    if orders.as_mut()?.changed().await.is_ok() {
-        return Some(Order::ShutDown);
-    }
-    *orders = None;
-    Some(Order::StopNow)
+fn now() -> std::time::Instant {
+    Instant::now().into_std()
 }

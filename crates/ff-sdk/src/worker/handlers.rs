@@ -2,14 +2,17 @@
 
 use std::{sync::Arc, time::Duration};
 
-use ff_core::{Bytes, Ending};
+use ff_core::{Bytes, Claimed};
 use futures_util::{FutureExt, future::BoxFuture};
 use rustc_hash::FxHashMap;
-use tokio::{runtime, sync::mpsc};
+use tokio::runtime;
 use tracing::{Instrument, Span};
 
-use super::leases::Key;
-use crate::{Task, TaskError, TaskResult, task::default_span};
+use super::Mailbox;
+use crate::{
+    Client, Task, TaskError, TaskResult,
+    task::{Slot, default_span},
+};
 
 type Handler = Box<dyn Fn(Task) -> BoxFuture<'static, TaskResult<Bytes>> + Send + Sync>;
 
@@ -57,59 +60,44 @@ impl Handlers {
     }
 }
 
-/// A handler is gone, and this is how to give its lease up, unless that is gone too.
-pub(super) type Done = (Key, Option<Ending>);
-
+/// What a driver needs of the worker that it serves.
 pub(super) struct Launcher {
     runtime: runtime::Handle,
-    shared: Arc<Shared>,
-}
-
-struct Shared {
     handlers: Arc<Handlers>,
-    done: mpsc::UnboundedSender<Done>,
+    client: Client,
+    mailbox: Mailbox,
+    maintains: bool,
 }
 
 impl Launcher {
     /// A launcher for the runtime that this is called in.
-    pub fn new(handlers: Arc<Handlers>, done: mpsc::UnboundedSender<Done>) -> Self {
-        Self { runtime: runtime::Handle::current(), shared: Arc::new(Shared { handlers, done }) }
+    pub fn new(handlers: Handlers, client: Client, mailbox: Mailbox, maintains: bool) -> Self {
+        Self { runtime: runtime::Handle::current(), handlers: Arc::new(handlers), client, mailbox, maintains }
     }
 
-    pub fn launch(&self, tasks: Vec<(Key, Task)>) {
-        let several = tasks.len() > 1;
-        let (runtime, shared) = (self.runtime.clone(), self.shared.clone());
-        let spawn_each = move || {
-            for (key, task) in tasks {
-                runtime.spawn(Slot { shared: shared.clone(), key, ending: None }.run(task));
-            }
-        };
-        if several {
+    pub fn launch(&self, claimed: Vec<Claimed>) -> Vec<Task> {
+        let task = |claimed| Task::new(self.client.clone(), claimed, self.mailbox.clone());
+        let tasks: Vec<_> = claimed.into_iter().map(task).collect();
+        let slots: Vec<_> = tasks.iter().cloned().map(Slot::new).collect();
+        let (runtime, handlers) = (self.runtime.clone(), self.handlers.clone());
+        let spawn_each = move || slots.into_iter().for_each(|slot| drop(runtime.spawn(run(slot, handlers.clone()))));
+        if tasks.len() > 1 {
             // Each spawn from outside may have to wake a thread, so a batch crosses over as one.
             self.runtime.spawn(async { spawn_each() });
         } else {
             spawn_each();
         }
+        tasks
+    }
+
+    /// Runs maintenance until nothing is due, if this worker runs it at all.
+    pub fn maintain(&self) -> impl Future<Output = ff_core::Result<()>> + use<> {
+        let client = self.maintains.then(|| self.client.clone());
+        async move { if let Some(client) = client { client.settle().await } else { Ok(()) } }
     }
 }
 
-/// Reports when dropped, so that the slot is freed even if the handler's destructors panic.
-struct Slot {
-    shared: Arc<Shared>,
-    key: Key,
-    ending: Option<Ending>,
-}
-
-impl Slot {
-    async fn run(mut self, task: Task) {
-        let handlers = &self.shared.handlers;
-        let span = (handlers.span)(&task);
-        self.ending = task.supervise(handlers.cleanup, || handlers.call(&task)).instrument(span).await;
-    }
-}
-
-impl Drop for Slot {
-    fn drop(&mut self) {
-        let _ = self.shared.done.send((self.key, self.ending.take()));
-    }
+async fn run(mut slot: Slot, handlers: Arc<Handlers>) {
+    let (task, span) = (&slot.task, (handlers.span)(&slot.task));
+    slot.ending = task.supervise(handlers.cleanup, || handlers.call(task)).instrument(span).await;
 }

@@ -2,23 +2,21 @@
 
 mod driver;
 mod handlers;
-mod lanes;
-mod leases;
 mod presence;
-mod tenure;
 
-use std::{fmt, pin::pin, sync::Arc, time::Duration};
+use std::{fmt, pin::pin, time::Duration};
 
 use ff_core::{Bytes, EngineError, Result, WorkerProfile, limits, millis, random_nonce};
+use ff_worker::{Event, Settings};
 use futures_util::FutureExt;
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::watch;
 use tracing::{Instrument, Span};
 
-pub(crate) use self::tenure::Tenure;
+pub(crate) use self::driver::Mailbox;
 use self::{
-    driver::{Driver, Settings},
-    handlers::Handlers,
+    driver::Driver,
+    handlers::{Handlers, Launcher},
 };
 use crate::{Client, Task, TaskResult, background, json, shutdown_signal};
 
@@ -33,6 +31,7 @@ pub struct Worker {
     client: Client,
     handlers: Handlers,
     settings: Settings,
+    maintains: bool,
 }
 
 impl Worker {
@@ -45,10 +44,9 @@ impl Worker {
             prefetch: 0,
             lease: Duration::from_millis(limits::DEFAULT_LEASE_MS),
             grace: DEFAULT_GRACE,
-            maintenance: true,
             until_idle: false,
         };
-        Self { client, handlers: Handlers::default(), settings }
+        Self { client, handlers: Handlers::default(), settings, maintains: true }
     }
 
     /// Runs `handler` for executions of `kind`, with their JSON payload, and stores what it returns as JSON.
@@ -147,7 +145,7 @@ impl Worker {
 
     /// Whether it runs maintenance, as it does unless told. Some process must, or no timer ever fires.
     pub fn maintenance(mut self, enabled: bool) -> Self {
-        self.settings.maintenance = enabled;
+        self.maintains = enabled;
         self
     }
 
@@ -179,17 +177,30 @@ impl Worker {
     /// shuts the worker down with no grace.
     pub async fn run_until(mut self, shutdown: impl Future) -> Result<()> {
         self.check()?;
-        let span = tracing::info_span!("worker", name = self.settings.profile.id);
-        let (order, orders) = watch::channel(());
-        let driver = Driver::new(self.client, self.settings, Arc::new(self.handlers), orders);
-        let mut driving = pin!(background::spawn(driver.run().instrument(span)));
+        let Self { client, handlers, settings, maintains } = self;
+        let (span, profile) = (tracing::info_span!("worker", name = settings.profile.id), settings.profile.clone());
+        let (mailbox, driver) = Driver::new(client.backend().clone(), settings);
+        let launcher = Launcher::new(handlers, client.clone(), mailbox.clone(), maintains);
+        let (stop_announcing, announcing) = watch::channel(());
+        let working = async move {
+            let driving = async {
+                let _until_it_ends = stop_announcing;
+                tokio::select! {
+                    biased;
+                    ended = driver.run(Some(&launcher)) => ended,
+                    never = client.maintain(|_| {}), if maintains => match never {},
+                }
+            };
+            tokio::join!(driving, presence::announce(&client, &profile, announcing)).0
+        };
+        let (mut working, stop) = (pin!(background::spawn(working.instrument(span))), StopOnDrop(mailbox));
         let ended = tokio::select! {
             biased;
             _ = shutdown => {
-                order.send_replace(());
-                driving.await
+                stop.0.send(Event::ShutDown);
+                working.await
             }
-            ended = &mut driving => ended,
+            ended = &mut working => ended,
         };
         ended.unwrap_or_else(|_| Err(background::abandoned()))
     }
@@ -210,6 +221,14 @@ impl Worker {
         profile.kinds = self.handlers.kinds().map_err(EngineError::invalid)?;
         profile.concurrency = u32::try_from(*concurrency).ok();
         profile.validate()
+    }
+}
+
+struct StopOnDrop(Mailbox);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.0.send(Event::StopNow);
     }
 }
 

@@ -9,6 +9,9 @@ on_every_store!(
     an_unreadable_step_fails_its_execution_alone,
     steps_beside_a_wait_are_stored_before_the_lease_is_given_up,
     a_wait_inside_a_step_is_refused,
+    a_wait_in_a_task_that_a_step_spawned_is_refused,
+    a_spawned_wait_beside_a_slow_step_still_waits_for_it,
+    steps_beyond_the_first_page_are_found_when_they_are_needed,
     a_sleep_holds_no_worker,
 );
 
@@ -27,7 +30,7 @@ async fn stored_steps_do_not_run_again_and_load_in_one_call(store: Store) {
     drain(Worker::new(client).handle("steps", handler)).await;
     assert_eq!(store.client.result::<String>(id).await.unwrap(), r#"[1] (1, "text") 9"#);
     assert_eq!([runs.get("json"), runs.get("rkyv"), runs.get("last")], [1, 1, 2]);
-    assert_eq!([calls.get("read_steps"), calls.get("record_step")], [1, 3]);
+    assert!(calls.get("list_steps") <= 1 && calls.get("record_step") <= 3 && calls.get("read_steps") == 0);
 }
 
 async fn a_step_key_lasts_until_a_replay_from_a_step(store: Store) {
@@ -107,6 +110,64 @@ async fn a_wait_inside_a_step_is_refused(store: Store) {
     let id = store.submit(Submit::new("nested")).await;
     drain(store.worker().handle("nested", nested)).await;
     assert_says(store.failure(id).await.message, "\"nap\" waits inside a step");
+}
+
+async fn a_wait_in_a_task_that_a_step_spawned_is_refused(store: Store) {
+    let nested = |task: Task, of_children: bool| async move {
+        let inner = task.clone();
+        let wait = async move {
+            if of_children { inner.child("nap", Submit::new("child")).await } else { inner.sleep("nap", days(1)).await }
+        };
+        task.step("outer", || async { tokio::spawn(wait).await? }).await
+    };
+    let ids = store.submit_many(2, |n| job("nested", n == 0)).await;
+    drain(store.worker().handle("nested", nested)).await;
+    for id in ids {
+        assert_says(
+            store.failure(id).await.message,
+            "\"nap\" waits inside a step, which could then never be stored; move",
+        );
+    }
+}
+
+async fn a_spawned_wait_beside_a_slow_step_still_waits_for_it(store: Store) {
+    let beside = |task: Task, (): ()| async move {
+        let napper = task.clone();
+        let nap = tokio::spawn(async move { napper.sleep("nap", days(1)).await });
+        // Longer than a wait that the step had spawned would be held back.
+        task.step("slow", || async {
+            pause(3_300).await;
+            Ok(())
+        })
+        .await?;
+        nap.await?
+    };
+    let id = store.submit(Submit::new("beside")).await;
+    drain(store.worker().handle("beside", beside)).await;
+    assert_eq!(
+        (store.state(id).await, store.client.backend().read_steps(id).await.unwrap().len()),
+        (State::Suspended, 1)
+    );
+}
+
+async fn steps_beyond_the_first_page_are_found_when_they_are_needed(store: Store) {
+    const LARGE: usize = 3 << 20;
+    let runs = Tally::default();
+    let handler = runs.lend(|task, (): (), runs| async move {
+        let mut bytes = 0;
+        // The second attempt asks for them in the opposite order.
+        for n in (0..5).map(|n| if task.attempt() == 0 { n } else { 4 - n }) {
+            let body = || async { Ok(vec![runs.add("step") as u8; LARGE]) };
+            let stored: Vec<u8> = task.step_with(Rkyv, n.to_string(), body).await?;
+            bytes += stored.len() * usize::from(stored[0] == n + 1);
+        }
+        if task.attempt() == 0 { Err("again".into()) } else { Ok(bytes) }
+    });
+    let id = store.submit(Submit::new("large").backoff(ms(0), ms(0))).await;
+    let (client, calls) = store.counted_client().await;
+    drain(Worker::new(client).handle("large", handler)).await;
+    assert_eq!(store.client.result::<usize>(id).await.unwrap(), 5 * LARGE);
+    assert_eq!([runs.get("step"), calls.get("list_steps")], [5, 2]);
 }
 
 async fn a_sleep_holds_no_worker(store: Store) {

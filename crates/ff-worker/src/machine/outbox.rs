@@ -1,0 +1,105 @@
+//! Writes that wait to be sent, and their way into an exchange and back out of its answer.
+
+use std::collections::VecDeque;
+
+use ff_core::{Exchange, Exchanged, Finish, LeasedWrite, Result, limits};
+
+use super::{Write, Written};
+
+/// A batch stops growing at this many bytes, which keeps one call within what a store or server accepts.
+pub const BATCH_BYTES: usize = 4 << 20;
+
+/// How many of the leading items, which have these sizes, make one batch: at least one, if there are any.
+pub fn batch_len(sizes: impl Iterator<Item = usize>) -> usize {
+    let mut bytes = 0;
+    let fits = |(index, size): &(usize, usize)| {
+        bytes += size;
+        *index == 0 || bytes <= BATCH_BYTES
+    };
+    sizes.take(limits::BATCH).enumerate().take_while(fits).count()
+}
+
+#[derive(Debug)]
+pub(super) enum Item {
+    Write(Write),
+    Ending(Finish),
+}
+
+impl Item {
+    pub fn leased(&self) -> &dyn LeasedWrite {
+        match self {
+            Self::Write(Write::Step(step)) => step,
+            Self::Write(Write::Frames(frames)) => frames,
+            Self::Write(Write::Wait(wait)) => wait,
+            Self::Ending(finish) => finish,
+        }
+    }
+}
+
+/// An item, and whoever waits for its answer.
+pub(super) type Pending<R> = (Item, Option<R>);
+
+/// Who waits for each item of an exchange, in the order of its lists.
+#[derive(Debug)]
+pub(super) struct Replies<R>([Vec<Option<R>>; 4]);
+
+#[derive(Debug)]
+pub(super) struct Outbox<R>(VecDeque<Pending<R>>);
+
+impl<R> Outbox<R> {
+    pub fn new() -> Self {
+        Self(VecDeque::new())
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn push(&mut self, item: Item, reply: Option<R>) {
+        self.0.push_back((item, reply));
+    }
+
+    /// Takes the oldest items that fit one exchange.
+    pub fn take_batch(&mut self) -> (Exchange, Replies<R>) {
+        let len = batch_len(self.0.iter().map(|(item, _)| item.leased().bytes()));
+        let (mut exchange, mut replies) = (Exchange::new(), Replies::none());
+        let [steps, frames, waits, endings] = &mut replies.0;
+        for (item, reply) in self.0.drain(..len) {
+            match item {
+                Item::Write(Write::Step(step)) => (exchange.steps.push(step), steps.push(reply)),
+                Item::Write(Write::Frames(new)) => (exchange.frames.push(new), frames.push(reply)),
+                Item::Write(Write::Wait(wait)) => (exchange.waits.push(wait), waits.push(reply)),
+                Item::Ending(finish) => (exchange.endings.push(finish), endings.push(reply)),
+            };
+        }
+        (exchange, replies)
+    }
+}
+
+impl<R> Replies<R> {
+    pub fn none() -> Self {
+        Self(Default::default())
+    }
+
+    /// Each item that was sent, with its answer. Renewals and the claim are left in `answers`.
+    pub fn match_up(self, sent: Exchange, answers: &mut Exchanged) -> Vec<(Pending<R>, Result<Written>)> {
+        fn list<I, A, R>(
+            (items, item): (Vec<I>, fn(I) -> Item),
+            replies: Vec<Option<R>>,
+            (answers, written): (&mut Vec<Result<A>>, fn(A) -> Written),
+        ) -> impl Iterator<Item = (Pending<R>, Result<Written>)> {
+            items.into_iter().map(item).zip(replies).zip(answers.drain(..).map(move |answer| answer.map(written)))
+        }
+        let Exchanged { steps, frames, waits, endings, .. } = answers;
+        let [to_steps, to_frames, to_waits, to_endings] = self.0;
+        list((sent.steps, |step| Item::Write(Write::Step(step))), to_steps, (steps, |()| Written::Stored))
+            .chain(list((sent.frames, |new| Item::Write(Write::Frames(new))), to_frames, (frames, |_| Written::Stored)))
+            .chain(list((sent.waits, |wait| Item::Write(Write::Wait(wait))), to_waits, (waits, Written::Waited)))
+            .chain(list((sent.endings, Item::Ending), to_endings, (endings, Written::Finished)))
+            .collect()
+    }
+}
