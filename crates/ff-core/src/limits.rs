@@ -142,6 +142,18 @@ pub fn check_capabilities(capabilities: &[String]) -> Result<()> {
     check_names("capability", capabilities)
 }
 
+/// How many items with these sizes make a page. The one that reaches the limit is the last, so there is always one.
+#[doc(hidden)]
+pub fn count_in_page(sizes: impl IntoIterator<Item = usize>) -> usize {
+    let mut bytes = 0;
+    let has_room = |size: &usize| {
+        let before = bytes;
+        bytes += size;
+        before < PAGE_BYTES
+    };
+    sizes.into_iter().take_while(has_room).count()
+}
+
 /// Cuts an error text to [`ERROR_BYTES`], at a character boundary.
 pub fn cut_error(text: &str) -> &str {
     &text[..text.floor_char_boundary(ERROR_BYTES)]

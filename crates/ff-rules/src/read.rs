@@ -12,7 +12,7 @@ use crate::{
     describe::{Describer, describe_all},
     record::{AttemptRecord, Blob, keys},
     storage::{LaneRange, Listing, Scan, Search},
-    txn::{both, count_in_page},
+    txn::both,
 };
 
 /// An execution without its payload.
@@ -42,7 +42,7 @@ fn attempt(record: AttemptRecord) -> Attempt {
 pub fn read_first_outcomes(tx: &mut Txn<'_>, ids: &[ExecutionId]) -> Ruling<Vec<Option<Outcome>>> {
     tx.need(ids.iter().copied())?;
     let size = |id: &ExecutionId| tx.loaded(*id).and_then(|execution| execution.result.as_ref()).map_or(0, Blob::size);
-    let count = count_in_page(ids.iter().map(size));
+    let count = limits::count_in_page(ids.iter().map(size));
     tx.each(&ids[..count], |tx, id| {
         let Some(execution) = tx.find(*id)? else { return Ok(None) };
         let outcome = Outcome::new(*id, execution.state).result(blob::result(tx, &execution)?);

@@ -3,7 +3,10 @@
 use std::{collections::BTreeMap, ops::ControlFlow};
 
 use bytes::Bytes;
-use ff_core::{EngineError, ExecutionId, Fence, Page, PageRequest, Resolution, Result, Step, StepValue, limits};
+use ff_core::{
+    EngineError, ExecutionId, Fence, Page, PageRequest, Resolution, Result, Step, StepValue,
+    limits::{self, count_in_page},
+};
 
 use crate::{
     Ruling, Txn,
@@ -11,7 +14,6 @@ use crate::{
     record::{Exec, StepRecord, StoredStep, keys},
     signal,
     storage::Scan,
-    txn::count_in_page,
 };
 
 /// The most that the record of a wait takes: this for its name, time and cause, and three bytes for each signal.

@@ -3,7 +3,9 @@ use std::collections::BTreeMap;
 use async_trait::async_trait;
 use ff_core::{
     Bytes, Execution, ExecutionId, ExecutionInfo, ExecutionQuery, Lane, LiveWorker, Order, Outcome, Page, PageRequest,
-    Result, State, Timestamp, backend::Reads, creation_key, limits,
+    Result, State, Timestamp,
+    backend::{Reads, outcomes_in_pieces},
+    creation_key, limits,
 };
 use futures_util::future::try_join_all;
 
@@ -34,17 +36,29 @@ impl Reads for ValkeyBackend {
     }
 
     async fn read_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
+        outcomes_in_pieces(self, ids).await
+    }
+
+    async fn read_first_outcomes(&self, ids: &[ExecutionId]) -> Result<Vec<Option<Outcome>>> {
         limits::check_size("executions to read", ids.len(), limits::PAGE)?;
         let groups = self.by_partition(ids.iter().enumerate().map(|(place, id)| (place, id.slot(), *id)));
-        let calls: Vec<_> =
-            groups.iter().map(|(partition, (_, ids))| self.read(*partition, "read_outcomes", (ids,))).collect();
+        // The partitions share one page. That of the first id may pass its share, so that the page is never empty.
+        let share = (limits::PAGE_BYTES / groups.len().max(1)) as u32;
+        let calls: Vec<_> = groups
+            .iter()
+            .map(|(partition, (places, ids))| self.read(*partition, "read_outcomes", (ids, share, places[0] == 0)))
+            .collect();
         let answers: Vec<Vec<Option<(Bytes, Option<Bytes>)>>> = try_join_all(calls).await?;
-        let mut outcomes = vec![None; ids.len()];
-        for (place, found) in groups.values().flat_map(|(places, _)| places).zip(answers.into_iter().flatten()) {
-            if let Some((packed, result)) = found {
-                outcomes[*place] = Some(Record::unpack(ids[*place], &packed)?.into_outcome(result));
+        let (mut outcomes, mut first_unread) = (vec![None; ids.len()], ids.len());
+        for ((places, _), answer) in groups.values().zip(answers) {
+            first_unread = places.get(answer.len()).map_or(first_unread, |place| first_unread.min(*place));
+            for (place, found) in places.iter().zip(answer) {
+                if let Some((packed, result)) = found {
+                    outcomes[*place] = Some(Record::unpack(ids[*place], &packed)?.into_outcome(result));
+                }
             }
         }
+        outcomes.truncate(first_unread);
         Ok(outcomes)
     }
 

@@ -3,14 +3,16 @@ use ff_core::{
     Bytes, EngineError, Overlap, Page, PageRequest, Result, Schedule, ScheduleStatus, Timestamp, backend::Schedules,
     limits,
 };
+use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::named;
 use crate::{
     ValkeyBackend,
     call::Call,
     stored::Versioned,
     wire::{Submission, Table},
 };
+
+const READS_AT_ONCE: usize = 64;
 
 type Stored = Versioned<ScheduleStatus>;
 
@@ -42,8 +44,13 @@ impl Schedules for ValkeyBackend {
     }
 
     async fn list_schedules(&self, page: PageRequest) -> Result<Page<ScheduleStatus>> {
-        let all = self.gather::<Stored>("list_schedules", &page).await?.map(|stored| stored.value);
-        Ok(named(all.collect(), &page, |status| &status.schedule.name))
+        let mut sizes: Vec<(String, usize)> = self.gather("list_schedules", &page).await?.collect();
+        sizes.sort_unstable();
+        let count = limits::count_in_page(sizes.iter().map(|(_, size)| *size)).min(page.limit as usize);
+        let names = Page::cut(sizes, &page.limit(count as u32), |(name, _)| name.clone().into_bytes());
+        let reads: Vec<_> = names.items.iter().map(|(name, _)| self.get_schedule(name)).collect();
+        let found: Vec<_> = stream::iter(reads).buffered(READS_AT_ONCE).try_collect().await?;
+        Ok(Page::new(found.into_iter().flatten().collect(), names.next_cursor))
     }
 }
 

@@ -114,8 +114,18 @@ pub trait Flows: Reads {
 
     /// The names, states and results of the members that `member` depends on.
     async fn read_upstream(&self, member: ExecutionId, page: PageRequest) -> Result<Page<Outcome>> {
-        let ids = self.list_edges(member, Direction::Upstream, page).await?.map(|edge| edge.upstream);
-        let outcomes = self.read_outcomes(&ids.items).await?.into_iter().collect::<Option<_>>();
+        let list = |page| self.list_edges(member, Direction::Upstream, page);
+        let mut ids = list(page.clone()).await?.map(|edge| edge.upstream);
+        let mut outcomes = self.read_first_outcomes(&ids.items).await?;
+        if outcomes.len() < ids.items.len() {
+            // The results have ended the page early, and only the listing knows the cursor for that place.
+            let shorter = list(page.limit(outcomes.len() as u32)).await?.map(|edge| edge.upstream);
+            if shorter.items != ids.items[..outcomes.len()] {
+                outcomes = self.read_outcomes(&shorter.items).await?;
+            }
+            ids = shorter;
+        }
+        let outcomes = outcomes.into_iter().collect::<Option<_>>();
         let missing = || EngineError::corruption(format!("an upstream of execution {member} is missing"));
         Ok(Page::new(outcomes.ok_or_else(missing)?, ids.next_cursor))
     }

@@ -10,7 +10,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use ff_core::{EngineError, ExecutionId, FlowId, Hint, HintSet, Result, Timestamp};
 use rustc_hash::FxHashMap;
 
-pub(crate) use self::sizes::count_in_page;
 use crate::{
     event::{Happened, PendingEvent},
     record::Exec,

@@ -1,21 +1,10 @@
 //! Reading large records a bounded number of bytes at a time: first their sizes, then as many as fit.
 
-use ff_core::{Page, PageRequest, limits};
+use ff_core::{Page, PageRequest, limits::count_in_page};
 use serde::de::DeserializeOwned;
 
 use super::{Ruling, Txn};
 use crate::{record::keys::Key, storage::Scan};
-
-/// How many items with these sizes make a page. The one that reaches the limit is the last, so there is always one.
-pub(crate) fn count_in_page(sizes: impl IntoIterator<Item = usize>) -> usize {
-    let mut bytes = 0;
-    let has_room = |size: &usize| {
-        let before = bytes;
-        bytes += size;
-        before < limits::PAGE_BYTES
-    };
-    sizes.into_iter().take_while(has_room).count()
-}
 
 impl Txn<'_> {
     /// Each key of a scan, without `prefix`, and the size of its record. Only for rules that write nothing.

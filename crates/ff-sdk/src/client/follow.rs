@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use ff_core::{EngineError, ExecutionId, Frame, Result, State, StreamQuery, Summary};
+use ff_core::{EngineError, ExecutionId, Frame, Result, State, StreamQuery, Summary, limits};
 use futures_util::stream::BoxStream;
 
 use super::{Client, tails::has_later_attempt};
@@ -115,12 +115,20 @@ impl From<ExecutionId> for Follow {
     }
 }
 
+/// A reader that stops reading keeps its page, so a page holds about 1 MiB if its frames are like the last ones.
+///
+/// Only equal reads are shared, so sizes are rounded.
+fn frames_per_read(frame_bytes: usize) -> u32 {
+    ((1 << 20) / frame_bytes.next_power_of_two()).clamp(1, limits::PAGE) as u32
+}
+
 impl Client {
     /// Follows an execution's output until the execution ends, through retries and store outages.
     ///
     /// Takes an id or a [`Follow`]. Readers of one execution share their reads of the store.
     pub fn follow(&self, what: impl Into<Follow>) -> OutputStream {
         let Follow(mut query) = what.into();
+        query.limit = frames_per_read(limits::FRAME_BYTES);
         let tail = self.0.tails.of(self.backend(), query.execution_id);
         Box::pin(async_stream::try_stream! {
             loop {
@@ -129,6 +137,9 @@ impl Client {
                     yield OutputEvent::Frame { attempt: query.attempt, frame: frame.clone() };
                 }
                 query.after = page.next_after;
+                if let Some(largest) = page.frames.iter().map(|frame| frame.payload.len()).max() {
+                    query.limit = frames_per_read(largest);
+                }
                 if page.closed && has_later_attempt(&page, &query) {
                     (query.attempt, query.after) = (query.attempt + 1, 0);
                     yield OutputEvent::Reset { attempt: query.attempt };

@@ -19,7 +19,7 @@ use crate::{
 };
 
 const POLL: Duration = Duration::from_millis(limits::POLL_MS);
-/// Less than a page, since each answer may carry a large result.
+/// The store answers for fewer if their results are large.
 const IDS_PER_READ: usize = 250;
 /// After looking at every awaited execution, the reader rests this many times as long before it does so again.
 const REST_FACTOR: u32 = 4;
@@ -32,10 +32,22 @@ impl Item for ExecutionId {
     }
 
     async fn call(backend: &dyn EngineBackend, batch: &[Self]) -> Answers<Self> {
-        let found =
-            |(outcome, id): (Option<Outcome>, _)| outcome.ok_or_else(|| EngineError::not_found("execution", id));
         Ok(backend.read_outcomes(batch).await?.into_iter().zip(batch).map(found).collect())
     }
+}
+
+/// The answers for the first of `ids`, at least one, whose results together take bounded memory.
+async fn first_answers(backend: &dyn EngineBackend, ids: &[ExecutionId]) -> Vec<Result<Outcome>> {
+    match backend.read_first_outcomes(ids).await {
+        Ok(outcomes) if !outcomes.is_empty() => outcomes.into_iter().zip(ids).map(found).collect(),
+        Err(error) if error.is_retryable() => vec![Err(error)],
+        // This finds the one that is at fault, and answers the others.
+        _ => call_each(backend, ids).await,
+    }
+}
+
+fn found((outcome, id): (Option<Outcome>, &ExecutionId)) -> Result<Outcome> {
+    outcome.ok_or_else(|| EngineError::not_found("execution", id))
 }
 
 type Reply = oneshot::Sender<Result<Outcome>>;
@@ -160,15 +172,18 @@ impl Reader {
             let partitions = self.shared.backend.capabilities().partitions;
             ids.retain(|id| !down.contains(&id.partition(partitions)));
         }
-        for (page, ids_of_page) in ids.chunks(IDS_PER_READ).enumerate() {
-            let answers = call_each(&*self.shared.backend, ids_of_page).await;
+        let mut rest = &ids[..];
+        while !rest.is_empty() {
+            let answers = first_answers(&*self.shared.backend, &rest[..rest.len().min(IDS_PER_READ)]).await;
             if let Some(error) = answers.iter().filter_map(|answer| answer.as_ref().err()).find(|e| e.is_retryable()) {
                 tracing::warn!(%error, "cannot read the outcomes that are awaited; trying again");
-                self.to_read.extend(&ids[page * IDS_PER_READ..]);
+                self.to_read.extend(rest);
                 return self.backoff.pause().await;
             }
             self.backoff.reset();
-            for (id, answer) in ids_of_page.iter().zip(answers) {
+            let answered;
+            (answered, rest) = rest.split_at(answers.len());
+            for (id, answer) in answered.iter().zip(answers) {
                 if answer.as_ref().is_ok_and(|outcome| !outcome.state.is_final()) {
                     continue;
                 }

@@ -45,7 +45,7 @@ async fn many_waiters_share_their_reads(store: Store) {
     let ids = store.submit_many(20, |n| job("echo", n)).await;
     let waiting = join_all((0..2_000).map(|n| client.result::<usize>(ids[n % 20])));
     let work = async {
-        calls.reaches("read_outcomes", 1).await;
+        calls.reaches("read_first_outcomes", 1).await;
         drain(store.worker().handle("echo", echo)).await;
     };
     let (results, ()) = tokio::join!(waiting, work);
