@@ -67,7 +67,7 @@ impl App {
             activity: Activity::default(),
             leased_lanes: LeasedLanes::default(),
             body_room: semaphore(config.max_body_bytes.saturating_mul(8)),
-            answer_room: AnswerRoom::new(128 << 20),
+            answer_room: AnswerRoom::new(config.max_answer_bytes),
             streams: Arc::new(semaphore(config.max_streams)),
             client,
             store,

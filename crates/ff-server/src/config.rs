@@ -26,6 +26,9 @@ pub struct Config {
     pub authentication: Authentication,
     /// The largest request body; 64 MiB. Eight times this is held for all requests together.
     pub max_body_bytes: usize,
+    /// How much of large answers may wait for clients to read it; 128 MiB. Beyond that a large read waits five seconds
+    /// for room and then gets 429. Each route that writes has as much again.
+    pub max_answer_bytes: usize,
     /// Event streams and waiting requests at once; 10,000.
     pub max_streams: usize,
     /// Open connections; 20,000. Further ones wait to be accepted. It applies only to
@@ -47,6 +50,7 @@ impl Default for Config {
         Self {
             authentication: Authentication::default(),
             max_body_bytes: 64 << 20,
+            max_answer_bytes: 128 << 20,
             max_streams: 10_000,
             max_connections: 20_000,
             client_timeout: Duration::from_secs(30),
@@ -67,6 +71,7 @@ impl Config {
     pub fn check_limits(&self) -> Result<()> {
         let zeros = [
             ("max_body_bytes", self.max_body_bytes == 0),
+            ("max_answer_bytes", self.max_answer_bytes == 0),
             ("max_streams", self.max_streams == 0),
             ("max_connections", self.max_connections == 0),
             ("client_timeout", self.client_timeout.is_zero()),

@@ -66,7 +66,8 @@ async fn run(app: &Arc<App>, route: &Route, request: Request) -> Reply<Response>
     let params = params.map_err(|_| EngineError::invalid("the path is not UTF-8"))?;
     let (body, _room) = body::read(app, &head.headers, body, route.access.needs_token).await?;
     let call = Call::new(caller, head, params, body);
-    if route.method != "GET" {
+    // Metrics get room of their own, as a write does, since they are most needed when reads have none.
+    if route.method != "GET" || route.path == "/metrics" {
         return app.answer_room.write(route.path, (route.handler)(call)).await;
     }
     if !route.access.needs_token {

@@ -46,6 +46,9 @@ struct Flags {
     /// The largest request body
     #[arg(long, env = "FF_MAX_BODY_BYTES", value_name = "N", default_value_t = Config::default().max_body_bytes)]
     max_body_bytes: usize,
+    /// How much of large answers may wait for clients to read it
+    #[arg(long, env = "FF_MAX_ANSWER_BYTES", value_name = "N", default_value_t = Config::default().max_answer_bytes)]
+    max_answer_bytes: usize,
     /// The most event streams and waiting requests at once
     #[arg(long, env = "FF_MAX_STREAMS", value_name = "N", default_value_t = Config::default().max_streams)]
     max_streams: usize,
@@ -84,6 +87,7 @@ impl Flags {
             }
         }
         config.max_body_bytes = self.max_body_bytes;
+        config.max_answer_bytes = self.max_answer_bytes;
         config.max_streams = self.max_streams;
         config.max_connections = self.max_connections;
         config.client_timeout = Duration::from_millis(self.client_timeout_ms.into());
