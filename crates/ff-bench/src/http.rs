@@ -16,9 +16,12 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A ready `ff-server` on the trial's store, and its port.
 pub fn start_server(trial: &Trial) -> Result<(Process, u16)> {
-    let port = ff_testkit::free_port()?;
-    let program = env::current_exe()?.with_file_name("ff-server");
-    let mut command = Command::new(&program);
+    start_with(trial, Command::new(env::current_exe()?.with_file_name("ff-server")))
+}
+
+/// The same, run by `command`.
+pub fn start_with(trial: &Trial, mut command: Command) -> Result<(Process, u16)> {
+    let (port, program) = (ff_testkit::free_port()?, command.get_program().to_owned());
     command.args(["--migrate", "--url", &trial.url, "--listen", &format!("127.0.0.1:{port}")]);
     command.env_clear().env("RUST_LOG", "error").stdout(Stdio::null());
 
@@ -68,7 +71,7 @@ fn hold_connections(port: u16, count: usize) -> Result<Vec<TcpStream>> {
     Ok(polls)
 }
 
-fn send(port: u16, request: &str, body: &str) -> Result<TcpStream> {
+pub fn send(port: u16, request: &str, body: &str) -> Result<TcpStream> {
     let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
     stream.set_read_timeout(Some(PATIENCE))?;
     let headers = format!("Host: 127.0.0.1:{port}\r\nConnection: close\r\nContent-Type: application/json");

@@ -5,6 +5,7 @@
 mod dashboard;
 mod engine;
 mod http;
+mod memory;
 mod method;
 mod ours;
 mod report;

@@ -32,6 +32,11 @@ impl<'a> Trial<'a> {
         ((size as f64 * self.settings.scale).round() as usize).max(2)
     }
 
+    /// How long one step may take.
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs(self.settings.timeout.into())
+    }
+
     pub fn step(&self, step: &str, count: usize) -> Result<Figures> {
         Ok(self.together(step, count, 1)?.remove(0))
     }
@@ -61,7 +66,7 @@ impl<'a> Trial<'a> {
         let output = BufReader::new(process.0.stdout.take().context("no output")?);
         let (sender, lines) = mpsc::channel();
         thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
-        let step = Step { process, lines, timeout: Duration::from_secs(self.settings.timeout.into()) };
+        let step = Step { process, lines, timeout: self.timeout() };
         let greeting = step.line()?;
         ensure!(greeting == "ready", "expected \"ready\", not {greeting:?}");
         Ok(step)

@@ -9,13 +9,13 @@ use crate::engine::Engine::{self, Apalis, Bullmq, Graphile, NpmBullmq, NpmGraphi
 use crate::method::Figures;
 use crate::store::{Instance, Store};
 use crate::trial::Trial;
-use crate::{dashboard, http};
+use crate::{dashboard, http, memory};
 
 pub const JOBS: usize = 50_000;
 const SAMPLES: usize = 300;
 const BACKLOG: usize = 1_000_000;
 const RUST_PEERS: &[Engine] = &[Apalis, Bullmq, Graphile];
-const GROUPS: [&str; 5] = ["all", "core", "load", "features", "growth"];
+const GROUPS: [&str; 6] = ["all", "core", "load", "features", "growth", "memory"];
 
 pub struct Workload {
     pub name: &'static str,
@@ -55,6 +55,11 @@ static WORKLOADS: &[Workload] = &[
     workload("growth", "suspended", &[], suspended),
     workload("growth", "held-back", &[], held_back),
     workload("growth", "backlog", &[], backlog),
+    workload("memory", "memory-batch", &[], memory::batch),
+    workload("memory", "memory-outcomes", &[], memory::outcomes),
+    workload("memory", "memory-unread", &[], memory::unread),
+    workload("memory", "memory-steps", &[], memory::steps),
+    workload("memory", "memory-file", &[], memory::file),
     Workload { stores: &[Store::Postgres], ..workload("all", "open-transaction", &[], open_transaction) },
 ];
 
