@@ -37,7 +37,7 @@ impl Lifecycle for ValkeyBackend {
     }
 
     async fn ping(&self) -> Result<()> {
-        self.everywhere::<()>(Call::read("read_retention", ())).await.map(drop)
+        self.everywhere::<()>(Call::read("check_writes", ())).await.map(drop)
     }
 
     async fn down_partitions(&self) -> Vec<u16> {

@@ -116,3 +116,21 @@ fn the_library_has_no_command_that_gives_a_key_a_time_to_live() {
         assert!(!library.contains(&format!("{word}'")), "{word}");
     }
 }
+
+#[tokio::test]
+#[ignore = "needs Valkey"]
+async fn ping_fails_for_as_long_as_the_server_takes_no_new_work() {
+    let server = Server::valkey(Options::new()).unwrap();
+    let backend = open(&with(&server.url(), "timeout_ms=1000")).await;
+    let absent = ff_testkit::free_port().unwrap();
+    for (fault, cure, words) in [
+        ("CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0", "maxmemory"),
+        ("CONFIG SET min-replicas-to-write 1", "CONFIG SET min-replicas-to-write 0", "fewer replicas"),
+        (&format!("REPLICAOF 127.0.0.1 {absent}"), "REPLICAOF NO ONE", "is a replica"),
+    ] {
+        server.query(&Vec::from_iter(fault.split(' '))).unwrap();
+        eventually(words, async || backend.ping().await.is_err_and(|error| error.to_string().contains(words))).await;
+        server.query(&Vec::from_iter(cure.split(' '))).unwrap();
+        persist(async || backend.ping().await).await;
+    }
+}
