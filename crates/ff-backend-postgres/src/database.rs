@@ -44,7 +44,8 @@ pub(crate) struct Database {
 
 impl Database {
     pub fn new(pool: Pool, namespace: String, timeout: Duration, pooler: Option<bool>) -> Self {
-        let site = Site { namespace, timeout, behind_pooler: pooler == Some(true), met_pooler: Default::default() };
+        let (met_pooler, deployment) = Default::default();
+        let site = Site { namespace, timeout, behind_pooler: pooler == Some(true), met_pooler, deployment };
         let pooled_site = pooler.is_none().then(|| Site { behind_pooler: true, ..site.clone() });
         Self { pool, site, pooled_site, full: LastFailure::new("Postgres has no room for writes") }
     }

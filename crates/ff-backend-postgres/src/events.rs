@@ -8,6 +8,7 @@ use sqlx::Row;
 use crate::{
     database::Operation,
     error::Fault,
+    schema::checked_clock,
     session::{Session, Statement},
 };
 
@@ -24,7 +25,10 @@ impl Operation for ReadEvents {
         call_alone(session, "sequence_events").await?;
         let mut statement = Statement::default();
         statement.sql.push_str("SELECT * FROM ");
-        statement.call(session.site, "read_events").bind(self.after).bind(self.limit as i32).end_call();
+        statement.call(session.site, "read_events_v2").bind(self.after).bind(self.limit as i32).end_call();
+        statement.sql.push_str(" WHERE (SELECT ");
+        checked_clock(session.site, &mut statement).end_call();
+        statement.sql.push_str(") IS NOT NULL");
         let mut log = EventLog::default();
         for row in session.fetch(statement).await? {
             (log.trimmed, log.last) = (row.try_get(0)?, row.try_get(1)?);

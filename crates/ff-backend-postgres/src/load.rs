@@ -11,6 +11,7 @@ use uuid::Uuid;
 
 use crate::{
     locks::Locks,
+    schema::checked_clock,
     session::{Site, Statement},
 };
 
@@ -61,6 +62,7 @@ pub(crate) enum Part {
     EarliestTimers,
     EarliestEvent,
     Lanes,
+    /// It also checks that this process may still use the schema.
     Clock,
 }
 
@@ -172,15 +174,15 @@ impl Load {
         let ids = || executions.iter().copied();
         match part {
             Part::Executions if self.locking => {
-                to.call(site, "lock_executions").column(ids(), Uuid::from).bind(self.may_wait_for_executions)
+                to.call(site, "lock_executions_v2").column(ids(), Uuid::from).bind(self.may_wait_for_executions)
             }
-            Part::Executions | Part::Glances => to.call(site, "read_executions").column(ids(), Uuid::from),
+            Part::Executions | Part::Glances => to.call(site, "read_executions_v2").column(ids(), Uuid::from),
             Part::Records if self.locking => to
-                .call(site, "lock_records")
+                .call(site, "lock_records_v2")
                 .column(records, |key| flat_key(&key.owner, &key.key))
                 .bind(self.may_wait_for_records),
-            Part::Records => to.call(site, "read_records").column(records, |key| flat_key(&key.owner, &key.key)),
-            Part::Peeks => to.call(site, "read_records").column(peeks, |key| flat_key(&key.owner, &key.key)),
+            Part::Records => to.call(site, "read_records_v2").column(records, |key| flat_key(&key.owner, &key.key)),
+            Part::Peeks => to.call(site, "read_records_v2").column(peeks, |key| flat_key(&key.owner, &key.key)),
             Part::Heads(indexes) => {
                 let searches = || indexes.iter().map(|index| &self.ready[*index]);
                 self.bind_searches(to.call(site, "lock_heads"), indexes)
@@ -207,7 +209,7 @@ impl Load {
             Part::DueRecords(range) => bind_range(to.call(site, "read_due_records"), range),
             Part::Routes(lane) => to.call(site, "read_routes").bind(lane),
             Part::Listed(listing) => to
-                .call(site, "list_executions")
+                .call(site, "list_executions_v2")
                 .bind(&listing.lane)
                 .bind(&listing.kind)
                 .bind(listing.state.map(state_code))
@@ -216,7 +218,7 @@ impl Load {
                 .bind(listing.newest_first)
                 .bind(count(listing.limit)),
             Part::Scans => to
-                .call(site, "scan_records")
+                .call(site, "scan_records_v2")
                 .column(scans, |scan| flat_key(&scan.owner, &scan.from))
                 .column(scans, |scan| flat_key(&scan.owner, &scan.to))
                 .column(scans, |scan| count(scan.limit))
@@ -231,10 +233,7 @@ impl Load {
                 .bind(lanes.as_ref().map(|range| range.after.as_str()))
                 .bind(lanes.as_ref().map(|range| count(range.limit)))
                 .bind(state_code(State::Waiting)),
-            Part::Clock => {
-                to.sql.push_str("clock_timestamp(");
-                to
-            }
+            Part::Clock => checked_clock(site, to),
         }
     }
 }

@@ -1,14 +1,19 @@
 //! Checking the server and the schema's version, and migrating.
 
-use std::{cmp::Ordering, time::Duration};
+use std::time::{Duration, Instant};
 
 use ff_core::{EngineError, Prepared, Result};
+use ff_rules::version::MIGRATION_LOG;
 use sqlx::Row;
 
-use crate::{database::Operation, error::Fault, session::Session};
+use crate::{
+    database::Operation,
+    error::Fault,
+    session::{Session, Site, Statement},
+};
 
 /// Each is applied once, in this order. A released one never changes.
-const MIGRATIONS: [&str; 8] = [
+const MIGRATIONS: [&str; 9] = [
     include_str!("../migrations/0001_tables.sql"),
     include_str!("../migrations/0002_reads.sql"),
     include_str!("../migrations/0003_locks.sql"),
@@ -17,9 +22,31 @@ const MIGRATIONS: [&str; 8] = [
     include_str!("../migrations/0006_planner_settings.sql"),
     include_str!("../migrations/0007_record_sizes.sql"),
     include_str!("../migrations/0008_many_lanes.sql"),
+    include_str!("../migrations/0009_fence.sql"),
 ];
 const OLDEST_SERVER: i32 = 15;
 const MIGRATION_TIME: Duration = Duration::from_secs(3_600);
+/// Others queue behind a migration that waits for a table, so it soon gives way. This is also less than the server's
+/// usual `deadlock_timeout`, so that it is not an application's transaction that has to.
+const TABLE_LOCK_WAIT_MS: u32 = 500;
+const PAUSE_FOR_OTHERS: Duration = Duration::from_secs(1);
+/// Each function keeps the search path of its migration, which names the schema. Ours are those that have the same
+/// one as `settle`: the schema may hold an application's too.
+const MEND_SEARCH_PATHS: &str = "
+    DO $$
+    DECLARE
+        signature regprocedure;
+    BEGIN
+        FOR signature IN
+            SELECT other.oid
+            FROM pg_namespace AS n, pg_proc AS settle, unnest(settle.proconfig) AS setting, pg_proc AS other
+            WHERE n.nspname = current_schema AND settle.pronamespace = n.oid AND settle.proname = 'settle'
+                AND starts_with(setting, 'search_path=') AND other.pronamespace = n.oid
+                AND setting = ANY (other.proconfig)
+        LOOP
+            EXECUTE format('ALTER FUNCTION %s SET search_path FROM CURRENT', signature);
+        END LOOP;
+    END $$";
 /// The first key of the advisory lock that migrations take: "flow" in ASCII.
 const LOCK_CLASS: i32 = 0x666c_6f77;
 
@@ -46,81 +73,141 @@ impl Operation for Inspect {
     }
 }
 
-/// Refuses a schema of any version but this release's.
+/// Refuses a schema that this release cannot use, and notes which deployment it holds.
 pub(crate) struct CheckVersion;
 
 impl Operation for CheckVersion {
     type Output = ();
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
-        let (version, namespace) = (installed(session).await?.version, &session.site.namespace);
-        let found = match version.cmp(&MIGRATIONS.len()) {
-            Ordering::Equal => return Ok(()),
-            Ordering::Greater => return Err(too_new(namespace, version).into()),
-            Ordering::Less if version == 0 => format!("the database has no FlowFabric schema {namespace:?}"),
-            Ordering::Less => format!("the schema {namespace:?} is at version {version} of {}", MIGRATIONS.len()),
+        let (installed, namespace) = (installed(session).await?, &session.site.namespace);
+        let found = match installed.version {
+            0 => format!("the database has no FlowFabric schema {namespace:?}"),
+            old if old < MIGRATIONS.len() => {
+                format!("the schema {namespace:?} is at version {old} of {}", MIGRATIONS.len())
+            }
+            _ if installed.was_renamed => {
+                format!("the schema {namespace:?} was renamed, and its functions still use the tables of its old name")
+            }
+            _ => {
+                session.site.deployment.get_or_init(|| installed.deployment);
+                return Ok(());
+            }
         };
         let advice = "run `ff migrate` with the same URL (in a checkout, `cargo xtask migrate`)";
         Err(EngineError::configuration(format!("{found}: {advice}")).into())
     }
 }
 
-/// Applies the migrations that are missing, all or none.
+/// Adds a call that answers with the server's time, or fails if this process may no longer use the schema: it holds
+/// another deployment, or a later release has taken it over. The caller ends the call.
+pub(crate) fn checked_clock<'s>(site: &Site, statement: &'s mut Statement) -> &'s mut Statement {
+    statement.call(site, "checked_clock").bind(site.deployment.get().copied()).bind(MIGRATIONS.len() as i32)
+}
+
+/// Applies the migrations that are missing, all or none, and mends a schema that was renamed.
 pub(crate) struct Migrate;
 
 impl Operation for Migrate {
     type Output = Prepared;
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<Prepared, Fault> {
-        let namespace = &session.site.namespace;
-        session.begin(0).await?;
-        let lock = format!(
-            "SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock({LOCK_CLASS}, hashtext('{namespace}')); \
-             SET LOCAL search_path = \"{namespace}\", pg_temp"
-        );
-        session.script_within(MIGRATION_TIME, lock).await?;
-        let Installed { has_schema, version } = installed(session).await?;
-        let missing = MIGRATIONS.get(version..).ok_or_else(|| too_new(namespace, version))?;
-        if missing.is_empty() {
-            return Ok(Prepared::NoOp);
+        let started = Instant::now();
+        loop {
+            match migrate(session).await {
+                Ok(prepared) => return CheckVersion.attempt(session).await.map(|()| prepared),
+                Err(Fault::Conflict | Fault::Refused(EngineError::Contention { .. }))
+                    if started.elapsed() < MIGRATION_TIME =>
+                {
+                    session.roll_back().await?;
+                    tracing::info!(target: MIGRATION_LOG, "waiting for other transactions that use the schema to end");
+                    tokio::time::sleep(PAUSE_FOR_OTHERS).await;
+                }
+                Err(fault) => return Err(fault),
+            }
         }
-        // Even with IF NOT EXISTS this needs a privilege that the owner of a ready-made schema may lack.
-        if !has_schema {
-            session.script(format!("CREATE SCHEMA \"{namespace}\"")).await?;
-        }
-        if version == 0 {
-            let columns = "version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()";
-            session.script(format!("CREATE TABLE flowfabric_migrations ({columns})")).await?;
-        }
-        for (number, migration) in (version + 1..).zip(missing) {
-            let sql = format!("{migration}\nINSERT INTO flowfabric_migrations VALUES ({number})");
-            session.script_within(MIGRATION_TIME, sql).await?;
-        }
-        session.commit().await?;
-        Ok(Prepared::Applied)
     }
 }
 
+async fn migrate(session: &mut Session<'_>) -> Result<Prepared, Fault> {
+    let namespace = &session.site.namespace;
+    session.begin(0).await?;
+    let lock = format!(
+        "SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock({LOCK_CLASS}, hashtext('{namespace}')); \
+         SET LOCAL lock_timeout = {TABLE_LOCK_WAIT_MS}; SET LOCAL search_path = \"{namespace}\", pg_temp"
+    );
+    session.script_within(MIGRATION_TIME, lock).await?;
+    let Installed { has_schema, version, was_renamed, .. } = installed(session).await?;
+    if version >= MIGRATIONS.len() && !was_renamed {
+        return Ok(Prepared::NoOp);
+    }
+    // Even with IF NOT EXISTS this needs a privilege that the owner of a ready-made schema may lack.
+    if !has_schema {
+        session.script(format!("CREATE SCHEMA \"{namespace}\"")).await?;
+    }
+    if version == 0 {
+        let columns = "version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()";
+        session.script(format!("CREATE TABLE flowfabric_migrations ({columns})")).await?;
+    }
+    if was_renamed {
+        tracing::info!(target: MIGRATION_LOG, "pointing the functions at the schema's new name");
+        session.script(MEND_SEARCH_PATHS.to_owned()).await?;
+    }
+    for (number, migration) in (1..).zip(MIGRATIONS).skip(version) {
+        if version > 0 {
+            tracing::info!(target: MIGRATION_LOG, "applying migration {number} of {}", MIGRATIONS.len());
+        }
+        let sql = format!("INSERT INTO flowfabric_migrations VALUES ({number});\n{migration}");
+        session.script_within(MIGRATION_TIME, sql).await?;
+    }
+    session.commit().await?;
+    Ok(Prepared::Applied)
+}
+
+#[derive(Default)]
 struct Installed {
     has_schema: bool,
     version: usize,
+    /// The microsecond of the first migration, which tells this deployment from others that have had its name.
+    deployment: i64,
+    /// Its functions look for their tables under another name.
+    was_renamed: bool,
 }
 
+/// Refuses a newer schema, unless each migration that this release does not know is marked compatible.
 async fn installed(session: &mut Session<'_>) -> Result<Installed, Fault> {
     let namespace = &session.site.namespace;
     // A query sees what committed while the advisory lock was awaited; to_regclass may answer from a cache.
     let sql = format!(
-        "SELECT count(*) > 0, count(c.oid) > 0 FROM pg_namespace AS n \
+        "SELECT count(*) > 0, count(c.oid) > 0, count(p.oid) > 0 FROM pg_namespace AS n \
          LEFT JOIN pg_class AS c ON c.relnamespace = n.oid AND c.relname = 'flowfabric_migrations' \
+         LEFT JOIN pg_proc AS p ON p.pronamespace = n.oid AND p.proname = 'settle' AND EXISTS ( \
+             SELECT FROM unnest(p.proconfig) AS setting WHERE starts_with(setting, 'search_path=') \
+                 AND replace(setting, '\"', '') <> 'search_path={namespace}, pg_temp') \
          WHERE n.nspname = '{namespace}'"
     );
-    let row = only(session.script(sql).await?)?;
-    let mut version = 0;
-    if row.try_get(1)? {
-        let sql = format!("SELECT coalesce(max(version), 0) FROM \"{namespace}\".flowfabric_migrations");
-        version = only(session.script(sql).await?)?.try_get::<i32, _>(0)?.max(0) as usize;
+    let schema = only(session.script(sql).await?)?;
+    if !schema.try_get::<bool, _>(1)? {
+        return Ok(Installed { has_schema: schema.try_get(0)?, ..Installed::default() });
     }
-    Ok(Installed { has_schema: row.try_get(0)?, version })
+    // The schema of 0.1.0 has no column `compatible`.
+    let sql = format!(
+        "SELECT coalesce(max(version), 0), \
+             coalesce(max(version) FILTER (WHERE to_jsonb(m) ->> 'compatible' IS DISTINCT FROM 'true'), 0), \
+             coalesce(min(extract(epoch FROM applied_at) * 1000000) FILTER (WHERE version = 1), 0)::bigint \
+         FROM \"{namespace}\".flowfabric_migrations AS m"
+    );
+    let row = only(session.script(sql).await?)?;
+    let number = |column: usize| row.try_get::<i32, _>(column).map(|number| number.max(0) as usize);
+    if number(1)? > MIGRATIONS.len() {
+        return Err(too_new(namespace, number(1)?).into());
+    }
+    Ok(Installed {
+        has_schema: true,
+        version: number(0)?,
+        deployment: row.try_get(2)?,
+        was_renamed: schema.try_get(2)?,
+    })
 }
 
 fn too_new(namespace: &str, version: usize) -> EngineError {

@@ -3,7 +3,7 @@
 use std::{
     fmt::Write,
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
@@ -29,6 +29,8 @@ pub(crate) struct Site {
     pub behind_pooler: bool,
     /// Set by a statement that fails as it would behind a pooler.
     pub met_pooler: Arc<AtomicBool>,
+    /// Identifies the deployment that the schema held when this process first looked.
+    pub deployment: Arc<OnceLock<i64>>,
 }
 
 /// Calls of the schema's functions, with their arguments.

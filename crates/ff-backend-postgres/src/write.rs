@@ -7,6 +7,7 @@ use uuid::Uuid;
 use crate::{
     families::{self, PackKey, PackRow, Repacked},
     load::flat_key,
+    schema::checked_clock,
     session::{Session, Site, Statement},
     summary::{Group, Summary, summarise},
 };
@@ -38,9 +39,9 @@ pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Re
         },
     );
     writer.records(&changes.records);
-    writer.call("put_packs", &rows, |(_, row)| row.records.len(), bind_packs);
+    writer.call("put_packs_v2", &rows, |(_, row)| row.records.len(), bind_packs);
     if !changes.removed.is_empty() {
-        let call = writer.open("remove_executions", changes.removed.len() * ROW_BYTES);
+        let call = writer.open("remove_executions_v2", changes.removed.len() * ROW_BYTES);
         call.column(&changes.removed, |id| Uuid::from(*id));
         call.column(&repacked.emptied, |key| key.family).column(&repacked.emptied, |key| key.part).end_call();
     }
@@ -66,7 +67,7 @@ pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Re
 
 impl Writer<'_> {
     fn records(&mut self, writes: &[RecordWrite]) {
-        for (function, new) in [("add_records", true), ("put_records", false)] {
+        for (function, new) in [("add_records_v2", true), ("put_records_v2", false)] {
             let stored = writes.iter().filter(|write| write.new == new);
             let rows: Vec<_> = stored.filter_map(|write| Some((&write.key, write.row.as_ref()?))).collect();
             self.call(
@@ -82,7 +83,7 @@ impl Writer<'_> {
         }
         let removed: Vec<_> = writes.iter().filter(|write| write.row.is_none()).map(|write| &write.key).collect();
         self.call(
-            "remove_records",
+            "remove_records_v2",
             &removed,
             |_| 0,
             |call, keys| {
@@ -111,7 +112,11 @@ impl Writer<'_> {
         }
         let last = self.statements.len() - 1;
         let statement = &mut self.statements[last];
-        statement.sql.push_str(if statement.sql.is_empty() { "SELECT " } else { ", " });
+        if statement.sql.is_empty() {
+            statement.sql.push_str("SELECT ");
+            checked_clock(self.site, statement).end_call();
+        }
+        statement.sql.push_str(", ");
         statement.bytes += bytes;
         statement.call(self.site, function)
     }
