@@ -1,7 +1,9 @@
 //! Runs the tests: on the shared servers, and with `--full` on each other set-up that FlowFabric supports.
 
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
+use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use ff_testkit::{
@@ -16,13 +18,18 @@ use crate::services::{Services, postgres_options};
 const SLOW: &str = "full_only::";
 /// What the names of the conformance suite's tests have in them.
 const SUITE: &str = "conformance::";
+/// The commit of 0.1.0.
+const RELEASED: &str = "86d1bb5d6bf49b441852ab82b6ff053a25037912";
+/// Names a folder that has its `ff` and `ff-server`.
+const RELEASED_BIN_VAR: &str = "FF_TEST_RELEASED_BIN";
 
 type Part = fn(&Arguments) -> Result<()>;
 
 /// What `--full` adds, by the names that `--full=NAME,NAME` picks from.
-const PARTS: [(&str, Part); 8] = [
+const PARTS: [(&str, Part); 9] = [
     ("failover", failover),
     ("sync", sync_faults),
+    ("upgrade", upgrade),
     ("features", features),
     ("schemathesis", schemathesis),
     ("sentinel", sentinel),
@@ -103,6 +110,27 @@ fn failover(arguments: &Arguments) -> Result<()> {
 fn sync_faults(arguments: &Arguments) -> Result<()> {
     let services = Services::start()?;
     run(arguments.of_backend("ff-server", &[SLOW]).envs(services.variables()))
+}
+
+fn upgrade(arguments: &Arguments) -> Result<()> {
+    let programs = env::var_os(RELEASED_BIN_VAR).map_or_else(build_released, |folder| Ok(folder.into()))?;
+    let programs = programs.canonicalize().with_context(|| format!("cannot find {}", programs.display()))?;
+    run(arguments.of_backend("ff-cli", &[SLOW]).env(RELEASED_BIN_VAR, programs))
+}
+
+/// Builds the programs of 0.1.0 from the repository's history, and returns their folder.
+fn build_released() -> Result<PathBuf> {
+    let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| workspace_root().join("target"), Into::into);
+    let folder = std::path::absolute(target.join("released"))?;
+    let (archive, source, built) = (folder.join("source.tar"), folder.join("source"), folder.join("target"));
+    fs::create_dir_all(&source)?;
+    run(Command::new("git").current_dir(workspace_root()).args(["archive", RELEASED, "--output"]).arg(&archive))
+        .context("cannot read 0.1.0 from git's history; in a shallow clone, run `git fetch --unshallow`")?;
+    // The files get the time of the commit, so a second run compiles nothing.
+    run(Command::new("tar").arg("-xf").arg(&archive).arg("-C").arg(&source))?;
+    let build = ["build", "--locked", "--package", "ff-cli", "--package", "ff-server", "--target-dir"];
+    run(cargo(&build).arg(&built).current_dir(&source))?;
+    Ok(built.join("debug"))
 }
 
 fn features(arguments: &Arguments) -> Result<()> {

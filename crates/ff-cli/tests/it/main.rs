@@ -11,4 +11,5 @@ mod moving;
 mod server;
 mod sync;
 mod terminal;
+mod upgrade;
 mod work;
