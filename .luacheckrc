@@ -5,7 +5,7 @@ read_globals = { 'LIBRARY', 'cjson', 'cmsgpack', 'redis', 'struct' }
 globals = {
   'alarms', 'amounts', 'audits', 'backlog', 'budgets', 'call', 'conditions', 'damage', 'deployment', 'documents',
   'edges', 'enrolment', 'events', 'executions', 'flows', 'grants', 'hints', 'leases', 'ledger', 'letters', 'limits',
-  'listing', 'loads', 'loans', 'mail', 'members', 'merge', 'plain', 'queues', 'quotas', 'record', 'reservations',
-  'schedules', 'selection', 'side', 'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text', 'timers',
-  'transition', 'trim', 'turns', 'upkeep', 'views', 'waits', 'workers',
+  'listing', 'loads', 'loans', 'mail', 'members', 'merge', 'orphans', 'plain', 'queues', 'quotas', 'record',
+  'reservations', 'schedules', 'selection', 'side', 'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text',
+  'timers', 'transition', 'trim', 'turns', 'upkeep', 'views', 'waits', 'workers',
 }
