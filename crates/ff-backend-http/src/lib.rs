@@ -11,16 +11,21 @@
 mod facets;
 mod foreign;
 mod hints;
-#[cfg(feature = "jwt")]
-pub mod jwt;
 mod link;
 mod partitions;
-#[doc(hidden)]
-pub mod wire;
+
+/// The server's bearer tokens: JWTs signed with HMAC-SHA256.
+#[cfg(feature = "jwt")]
+pub mod jwt {
+    #[doc(inline)]
+    pub use ff_wire::jwt::{Permit, Scope, Secret};
+}
 
 use std::sync::atomic::AtomicBool;
 
 use ff_core::{Capabilities, Result};
+#[doc(hidden)]
+pub use ff_wire as wire;
 
 use crate::{hints::Hints, link::Link, partitions::DownPartitions};
 

@@ -3,8 +3,8 @@
 use std::{fmt, process::ExitCode};
 
 use anyhow::Error;
-use ff_backend_http::wire::Problem;
 use ff_core::{EngineError, ValidationKind};
+use ff_wire::Problem;
 use serde_json::json;
 
 use crate::output::Output;

@@ -5,10 +5,10 @@
 
 use std::{sync::Arc, time::Duration};
 
-use ff_backend_http::jwt::{Permit, Scope};
 use ff_core::{
     EngineBackend, EngineError, ExecutionId, Fence, Flow, FlowId, Handle, Result, Timestamp, ValidationKind, all_pages,
 };
+use ff_wire::jwt::{Permit, Scope};
 
 use crate::{Authentication, app::App};
 

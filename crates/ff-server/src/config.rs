@@ -2,8 +2,8 @@
 
 use std::{net::SocketAddr, time::Duration};
 
-use ff_backend_http::jwt::Secret;
 use ff_core::{EngineError, Result};
+use ff_wire::jwt::Secret;
 
 /// Who may call the API.
 #[derive(Clone, Debug, Default)]

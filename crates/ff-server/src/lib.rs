@@ -35,9 +35,9 @@ mod web;
 
 pub use axum;
 pub use config::{Authentication, Config};
-pub use ff_backend_http::jwt::{Permit, Scope, Secret};
 pub use ff_core;
 pub use ff_sdk;
+pub use ff_wire::jwt::{Permit, Scope, Secret};
 pub use listen::{Listener, Tls};
 pub use server::Server;
 

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use ff_backend_http::wire;
 use ff_core::{Budget, BudgetStatus, Limit, Usage, UsageOutcome, WhenSpent};
+use ff_wire as wire;
 use serde::Serialize;
 
 use crate::{

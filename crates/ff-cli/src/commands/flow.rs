@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand, ValueHint};
-use ff_backend_http::wire;
 use ff_core::{
     CancelPolicy, CancelWait, EngineError, Execution, ExecutionId, Flow, FlowGraph, FlowId, FlowQuery, FlowState,
     graph::FlowPlan, limits,
 };
+use ff_wire as wire;
 use futures_util::TryFutureExt;
 use serde::Serialize;
 use tokio::time::Instant;

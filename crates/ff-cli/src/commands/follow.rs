@@ -4,9 +4,9 @@ use std::{borrow::Cow, pin::pin};
 
 use anyhow::Result;
 use clap::Args;
-use ff_backend_http::wire::OutputData;
 use ff_core::{ExecutionId, Frame, StreamQuery};
 use ff_sdk::{Client, OutputEvent, OutputPosition, OutputStream};
+use ff_wire::OutputData;
 use futures_util::{StreamExt, TryStreamExt};
 use serde_json::Value;
 

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use clap::Args;
-use ff_backend_http::jwt::{Permit, Scope, Secret};
 use ff_core::{Rotated, SigningKey, Timestamp};
+use ff_wire::jwt::{Permit, Scope, Secret};
 use serde_json::json;
 
 use crate::{

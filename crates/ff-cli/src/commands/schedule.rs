@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use clap::{ArgGroup, Args, Subcommand};
-use ff_backend_http::wire;
 use ff_core::{CatchUp, EngineError, NewExecution, Overlap, Schedule, ScheduleStatus, limits};
+use ff_wire as wire;
 use futures_util::TryFutureExt;
 
 use super::submit::Template;

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use clap::Args;
-use ff_backend_http::wire;
 use ff_core::{Attempt, Execution, ExecutionId, ExecutionInfo, Wait};
+use ff_wire as wire;
 
 use super::flow;
 use crate::{

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use clap::Args;
-use ff_backend_http::wire;
 use ff_core::{NewSignal, SignalEffect};
+use ff_wire as wire;
 
 use crate::{context::Context, exit::Exit, input::Payload};
 

@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
-use ff_backend_http::wire;
 use ff_core::{Prepared, millis};
+use ff_wire as wire;
 
 use crate::{
     context::Context,

@@ -4,9 +4,9 @@ use std::io::{IsTerminal, stderr};
 
 use anyhow::{Error, Result};
 use clap::Args;
-use ff_backend_http::wire;
 use ff_core::{EngineError, Execution, ExecutionId, Failure, Outcome, Reason, State};
 use ff_sdk::Client;
+use ff_wire as wire;
 use tokio::time::{Instant, timeout_at};
 
 use super::flow;

@@ -20,8 +20,8 @@ use clap::{
     Args,
     builder::{PossibleValuesParser, TypedValueParser},
 };
-use ff_backend_http::wire;
 use ff_core::TagFilter;
+use ff_wire as wire;
 
 pub use self::payload::Payload;
 use self::spool::Spool;

@@ -5,7 +5,7 @@
 use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 
 use anyhow::{Context, Result};
-use ff_backend_http::wire::TextDecoder;
+use ff_wire::TextDecoder;
 use tempfile::SpooledTempFile;
 
 use super::Source;

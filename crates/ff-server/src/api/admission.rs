@@ -1,7 +1,7 @@
 //! Quotas and budgets. All lanes share them, so a confined token reaches them only through its own leases.
 
-use ff_backend_http::wire::{self, Empty};
 use ff_core::{BudgetStatus, EngineError, Page, QuotaStatus, Reservation, Usage};
+use ff_wire::{self as wire, Empty};
 
 use crate::web::{Access, Body, Call, Json, Query, Reply, Routes};
 

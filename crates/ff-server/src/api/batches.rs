@@ -1,7 +1,7 @@
 //! Submitting a batch whose executions need not stand or fall together.
 
-use ff_backend_http::wire::{self, Problem};
 use ff_core::{EngineError, ExecutionId, NewExecution, Placement, Submitted};
+use ff_wire::{self as wire, Problem};
 
 use super::trace;
 use crate::web::{Access, Answers, Body, Call, Reply, Routes};

@@ -1,7 +1,7 @@
 //! What operators do to executions and lanes.
 
-use ff_backend_http::wire::{self, Empty};
 use ff_core::{BulkOutcome, Result, TagChange, graph::replay_in_order};
+use ff_wire::{self as wire, Empty};
 
 use crate::web::{Access, Body, Call, Json, Reply, Routes, done};
 

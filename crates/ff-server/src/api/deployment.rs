@@ -6,8 +6,8 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use ff_backend_http::wire::{self, Base64, Empty, Items, Problem};
 use ff_core::{Bytes, EngineError, Maintained, Retention, Rotated, Seeded, SigningKey};
+use ff_wire::{self as wire, Base64, Empty, Items, Problem};
 use serde_json::json;
 
 use crate::{

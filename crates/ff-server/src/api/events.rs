@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use axum::response::sse;
-use ff_backend_http::wire;
 use ff_core::{EngineError, Event, EventPage, Feed, Hint, HintSet, TagFilter, limits};
+use ff_wire as wire;
 use futures_util::{StreamExt, TryStreamExt};
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
 

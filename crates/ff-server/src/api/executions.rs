@@ -6,8 +6,8 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use ff_backend_http::wire::{self, Items};
 use ff_core::{Bytes, EngineError, Execution, Lane, NewExecution, Outcome, Page, State, StateKind, Submitted};
+use ff_wire::{self as wire, Items};
 use serde_json::json;
 
 use super::trace;

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use ff_backend_http::wire::{self, Empty, WaitOutcome};
 use ff_core::{
     CancelWait, Edge, EdgePolicy, EngineError, Execution, ExecutionId, Flow, FlowGraph, FlowId, FlowQuery, Member,
     NewFlow, NewMember, Page, Result, Spawn, Suspension, limits,
 };
+use ff_wire::{self as wire, Empty, WaitOutcome};
 
 use super::trace;
 use crate::{

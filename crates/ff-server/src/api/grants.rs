@@ -1,7 +1,7 @@
 //! Claiming in two phases, for custom schedulers.
 
-use ff_backend_http::wire::{self, Empty, Items};
 use ff_core::{ClaimRequest, Claimant, Execution, Grant};
+use ff_wire::{self as wire, Empty, Items};
 
 use crate::web::{Access, Body, Call, Json, Reply, Routes, done};
 

@@ -4,9 +4,9 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response, sse::Event},
 };
-use ff_backend_http::wire::{self, OutputData};
 use ff_core::{Appended, EngineError, ExecutionId, Result, StreamQuery};
 use ff_sdk::{Follow, OutputEvent, OutputPosition};
+use ff_wire::{self as wire, OutputData};
 use futures_util::{StreamExt, TryStreamExt};
 use utoipa::ToSchema;
 

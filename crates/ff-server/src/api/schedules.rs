@@ -1,7 +1,7 @@
 //! Schedules. One belongs to the lane that it submits to.
 
-use ff_backend_http::wire::{self, Empty};
 use ff_core::{EngineError, Page, Result, ScheduleStatus};
+use ff_wire::{self as wire, Empty};
 
 use crate::{
     caller::forbidden,

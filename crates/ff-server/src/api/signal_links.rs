@@ -1,8 +1,8 @@
 //! What a signal token lets a stranger do. Mail scanners fetch links, so only a POST decides anything.
 
 use axum::{http::header, response::Response};
-use ff_backend_http::wire;
 use ff_core::{EngineError, PageRequest, Result, codec::token};
+use ff_wire as wire;
 use serde_json::json;
 
 use crate::{

@@ -1,7 +1,7 @@
 //! Waits, and the signals of trusted callers.
 
-use ff_backend_http::wire::{self, Empty, WaitOutcome};
 use ff_core::{EngineError, NewWaitpoint, Page, Resolution, Suspend, Suspension, Waitpoint};
+use ff_wire::{self as wire, Empty, WaitOutcome};
 
 use crate::web::{Access, Body, Call, Json, Query, Reply, Routes, done};
 

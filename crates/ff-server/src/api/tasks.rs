@@ -1,7 +1,7 @@
 //! Keeping a lease, checkpointing under it and giving it up.
 
-use ff_backend_http::wire::{self, Empty, Problem};
 use ff_core::{EngineError, Finish, Finished, Page, PageRequest, Progress, Renewed, Result, limits};
+use ff_wire::{self as wire, Empty, Problem};
 use serde_json::json;
 
 use crate::web::{Access, Answers, Body, Call, InPieces, Json, Next, Query, Reply, Routes, done};

@@ -1,10 +1,10 @@
 //! Workers, and their claims.
 
-use ff_backend_http::wire::{self, Empty};
 use ff_core::{
     ClaimRequest, Claimed, Ending, Failure, FailureClass, HandleKind, LiveWorker, Page, Resolution, Result,
     WorkerProfile, limits,
 };
+use ff_wire::{self as wire, Empty};
 use futures_util::{StreamExt, stream};
 use tokio::time::Instant;
 

@@ -2,7 +2,7 @@
 //! dashboard must show something sooner.
 
 use axum::response::Response;
-use ff_backend_http::wire::Search;
+use ff_wire::Search;
 
 use super::answer;
 use crate::web::{Call, Input, Query, Reply};

@@ -5,8 +5,8 @@ use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
 };
-use ff_backend_http::wire::Problem;
 use ff_core::{Delivery, EngineError, Result, SignalEffect, SignalId};
+use ff_wire::Problem;
 use serde_json::json;
 
 use crate::web::{Operation, Output};

@@ -48,5 +48,5 @@ fn read(file: &Path) -> Result<String> {
     let unreadable =
         |error: &dyn std::fmt::Display| EngineError::configuration(format!("cannot read {}: {error}", file.display()));
     let bytes = std::fs::read(file).map_err(|error| unreadable(&error))?;
-    Ok(ff_backend_http::wire::decode_text(&bytes).map_err(|error| unreadable(&error))?.into_owned())
+    Ok(ff_wire::decode_text(&bytes).map_err(|error| unreadable(&error))?.into_owned())
 }

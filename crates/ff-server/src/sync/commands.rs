@@ -7,12 +7,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use ff_backend_http::jwt::Scope;
 use ff_core::{EngineError, NewExecution, Result, Submitted, ValidationKind};
 use ff_sync::{
     Command,
     wire::{self, Compensation, DeltaPush, DeltaReject, Message, ResyncReason, ResyncRequest},
 };
+use ff_wire::jwt::Scope;
 
 use super::{
     ledger::{Ledger, rejection},

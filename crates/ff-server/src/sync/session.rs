@@ -2,9 +2,9 @@
 
 use std::{collections::VecDeque, convert::Infallible, sync::Arc};
 
-use ff_backend_http::jwt::Scope;
 use ff_core::Timestamp;
 use ff_sync::wire::{self, DeltaPush, Message, PingPong, Token, TokenRefreshAck, VectorClockSync};
+use ff_wire::jwt::Scope;
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep};
 

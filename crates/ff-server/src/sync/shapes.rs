@@ -5,12 +5,12 @@ use std::{
     sync::Arc,
 };
 
-use ff_backend_http::jwt::Scope;
 use ff_core::{Bytes, EngineError, Result, limits};
 use ff_sync::{
     Document, ShapeType,
     wire::{self, Clock, Message, ResyncReason, ResyncRequest, Shape, ShapeDelta, ShapeSnapshot, VectorClockSync},
 };
+use ff_wire::jwt::Scope;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 use tokio_stream::{StreamExt, StreamMap, wrappers::ReceiverStream};
 use tokio_util::task::AbortOnDropHandle;

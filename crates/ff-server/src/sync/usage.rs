@@ -5,9 +5,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use ff_backend_http::jwt::Scope;
 use ff_core::{Amounts, EngineError, Result, Usage, limits, random_nonce};
 use ff_sync::wire::{self, Sample, TimeseriesAck, TimeseriesPush, series_id};
+use ff_wire::jwt::Scope;
 use serde::{Deserialize, Serialize};
 
 use super::{commands::for_good, ledger::Kept};

@@ -6,8 +6,8 @@ use axum::{
     body::{Body, BodyDataStream, HttpBody},
     http::{HeaderMap, header},
 };
-use ff_backend_http::wire::Problem;
 use ff_core::{Bytes, ContentionKind, EngineError, limits};
+use ff_wire::Problem;
 use futures_util::StreamExt;
 use tokio::{
     sync::SemaphorePermit,

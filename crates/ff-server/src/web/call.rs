@@ -6,8 +6,8 @@ use axum::{
     extract::RawPathParams,
     http::{header::AsHeaderName, request::Parts},
 };
-use ff_backend_http::wire::{Problem, name_in_path};
 use ff_core::{Bytes, EngineError, ExecutionId, FlowId, Handle, Result, limits};
+use ff_wire::{Problem, name_in_path};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::sync::CancellationToken;
 

@@ -7,8 +7,8 @@ use axum::{
     http::{HeaderMap, HeaderValue, header},
     response::Response,
 };
-use ff_backend_http::wire::Problem;
 use ff_core::{EngineError, Result};
+use ff_wire::Problem;
 use futures_util::FutureExt;
 use tracing::{Instrument, field::Empty};
 

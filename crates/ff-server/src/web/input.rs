@@ -1,7 +1,7 @@
 //! What a handler takes from a request.
 
-use ff_backend_http::wire;
 use ff_core::{EngineError, Result};
+use ff_wire as wire;
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 

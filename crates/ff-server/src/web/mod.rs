@@ -23,4 +23,4 @@ pub(crate) use room::AnswerRoom;
 pub(crate) use routes::{Access, Routes};
 
 /// A handler's answer. `?` turns an engine error into a problem.
-pub(crate) type Reply<T> = Result<T, ff_backend_http::wire::Problem>;
+pub(crate) type Reply<T> = Result<T, ff_wire::Problem>;

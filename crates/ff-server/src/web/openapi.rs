@@ -1,6 +1,6 @@
 //! The OpenAPI document, made from the handlers' signatures.
 
-use ff_backend_http::wire::Problem;
+use ff_wire::Problem;
 use serde_json::{Map, Value, json};
 use utoipa::{
     ToSchema,

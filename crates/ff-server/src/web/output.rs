@@ -9,8 +9,8 @@ use axum::{
         sse::{Event, KeepAlive},
     },
 };
-use ff_backend_http::wire::{Answer, Empty, Items, Problem};
 use ff_core::{Page, Result};
+use ff_wire::{Answer, Empty, Items, Problem};
 use futures_util::{StreamExt, stream::BoxStream};
 use serde::Serialize;
 use utoipa::ToSchema;

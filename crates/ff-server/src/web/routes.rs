@@ -9,7 +9,7 @@ use axum::{
     response::Response,
     routing::{MethodFilter, on},
 };
-use ff_backend_http::wire::Scope;
+use ff_wire::Scope;
 use futures_util::future::BoxFuture;
 
 use super::{Call, Input, Operation, Output, Reply, dispatch, openapi};

@@ -1,8 +1,8 @@
 //! A file of executions: checked whole as it is opened, and then read again a batch at a time.
 
 use anyhow::Result;
-use ff_backend_http::wire;
 use ff_core::{EngineError, NewExecution};
+use ff_wire as wire;
 use serde_json::value::RawValue;
 
 use crate::input::{

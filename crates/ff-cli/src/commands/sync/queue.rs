@@ -2,10 +2,10 @@
 
 use anyhow::{Context as _, Result};
 use clap::{Args, Subcommand};
-use ff_backend_http::wire;
 use ff_core::{Amounts, ExecutionId, NewExecution, NewSignal};
 use ff_sdk::TraceContext;
 use ff_sync::{Command, Outbox, Rejected, Rejection};
+use ff_wire as wire;
 use serde::Serialize;
 use serde_json::json;
 

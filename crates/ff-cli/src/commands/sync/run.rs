@@ -4,8 +4,8 @@ use std::{fs, future::ready, num::NonZeroU32, path::PathBuf, time::Duration};
 
 use anyhow::{Context as _, Result};
 use clap::{Args, ValueHint};
-use ff_backend_http::wire;
 use ff_sync::{Notice, Outbox, Syncer};
+use ff_wire as wire;
 use serde::Serialize;
 use tokio::{
     sync::mpsc,

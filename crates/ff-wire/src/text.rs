@@ -50,7 +50,7 @@ fn shorten(message: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wire::{NewBatch, NewExecution};
+    use crate::{NewBatch, NewExecution};
 
     #[test]
     fn errors_name_the_field() {
@@ -83,7 +83,7 @@ mod tests {
     #[test]
     fn edges_are_counted_across_members() {
         let member = format!(r#"{{"name":"m","kind":"k","after":[{}""]}}"#, r#""","#.repeat(500_000));
-        let error = parse::<crate::wire::FlowGraph>(&format!(r#"{{"nodes":[{member},{member}]}}"#)).unwrap_err();
+        let error = parse::<crate::FlowGraph>(&format!(r#"{{"nodes":[{member},{member}]}}"#)).unwrap_err();
         assert!(error.to_string().ends_with("edges in the flow: found 1000001, the limit is 1000000"), "{error}");
     }
 

@@ -2,6 +2,9 @@
 //!
 //! Types of `ff-core` that hold no raw bytes travel as they are. The others have a shape of the same name here, with
 //! `From` in the direction that cannot fail and `TryFrom` in the other. Read what people send with [`parse`].
+//!
+//! This crate is internal: the JSON is stable, and its Rust types are not. Only `jwt` is public API, through
+//! `ff-server` and `ff-backend-http`.
 
 /// Declares a JSON object. The first block's fields are always written and are the arguments of `new`; `optional`
 /// fields may be left out, and are while they have their type's default.
@@ -15,13 +18,12 @@ macro_rules! shape {
         #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
         #[serde(expecting = "an object")]
         $(#[$meta])*
-        #[non_exhaustive]
         pub struct $name {
             $($(#[$required_meta])* pub $required: $required_type,)*
             $($(
                 $(#[$optional_meta])*
-                #[serde(default, skip_serializing_if = "crate::wire::is_default")]
-                #[serde(deserialize_with = "crate::wire::nullable")]
+                #[serde(default, skip_serializing_if = "crate::is_default")]
+                #[serde(deserialize_with = "crate::nullable")]
                 #[cfg_attr(feature = "openapi", schema(nullable))]
                 pub $optional: $optional_type,
             )*)?
@@ -43,6 +45,8 @@ mod encoding;
 mod exact;
 mod execution;
 mod flow;
+#[cfg(feature = "jwt")]
+pub mod jwt;
 mod operate;
 mod path;
 mod problem;
@@ -60,8 +64,7 @@ pub use encoding::decode_text;
 pub use execution::*;
 pub use flow::*;
 pub use operate::*;
-pub use path::name_in_path;
-pub(crate) use path::segment;
+pub use path::{name_in_path, segment};
 pub use problem::*;
 pub use query::*;
 pub use signal::*;

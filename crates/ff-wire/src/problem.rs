@@ -26,7 +26,7 @@ shape! {
 impl Problem {
     /// A problem with the usual title and retry advice of its status.
     pub fn of(status: u16, code: &str, detail: impl ToString) -> Self {
-        let title = reqwest::StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
+        let title = http::StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
         let retryable = matches!(status, 408 | 429 | 503);
         Self::new(title.unwrap_or("Error").to_owned(), status, code.to_owned(), detail.to_string(), retryable)
     }

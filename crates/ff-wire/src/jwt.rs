@@ -7,7 +7,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, erro
 use serde::{Deserialize, Serialize};
 
 #[doc(inline)]
-pub use crate::wire::Scope;
+pub use crate::Scope;
 
 /// How far an issuer's clock may be ahead of the server's.
 const LEEWAY_SECONDS: u64 = 60;

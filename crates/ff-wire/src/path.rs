@@ -7,7 +7,7 @@ use ff_core::{Result, limits};
 const AFTER_DOTS: char = '\x7f';
 
 /// A name as one segment of a path.
-pub(crate) fn segment(what: &str, name: &str) -> Result<String> {
+pub fn segment(what: &str, name: &str) -> Result<String> {
     limits::check_name(what, name)?;
     let name = if matches!(name, "." | "..") { &format!("{name}{AFTER_DOTS}") } else { name };
     Ok(url::form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>().replace('+', "%20"))
