@@ -53,9 +53,11 @@ pub(super) fn cancel_if_affected(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()
 }
 
 /// Whether its flow's cancellation forbids leasing it, though the sweep may not have reached it.
+///
+/// It locks the flow. Otherwise a cancellation could commit and return between this read and the lease's commit.
 pub(crate) fn is_called_off(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {
     let Some(member) = &execution.member else { return Ok(false) };
-    Ok(tx.peek(&keys::flow(member.flow))?.is_some_and(|flow| flow.cancels_idle_members()))
+    Ok(tx.get(&keys::flow(member.flow))?.is_some_and(|flow| flow.cancels_idle_members()))
 }
 
 pub(crate) fn call_off(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()> {
