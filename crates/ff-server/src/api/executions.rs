@@ -41,7 +41,7 @@ async fn submit_batch(call: Call, Body(body): Body<wire::NewBatch>) -> Reply<Ite
     let mut batch = Vec::<NewExecution>::try_from(body)?;
     call.check_lanes(batch.iter().map(|execution| &execution.lane))?;
     trace::inherit(&call, &mut batch);
-    let submitted = call.store().create_executions(batch).await?;
+    let submitted = call.app.client.submit_batch(batch).await?;
     call.app.metrics.submitted(submitted.iter().filter(|item| !item.duplicate).count());
     Ok(submitted.into_iter().collect())
 }
