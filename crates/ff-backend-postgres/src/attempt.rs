@@ -1,6 +1,6 @@
 //! Load, decide, write: one job's way through a transaction.
 
-use std::mem;
+use std::{mem, time::Duration};
 
 use ff_core::{Hint, HintSet, TestClock, Timestamp};
 use ff_rules::storage::{View, Wants};
@@ -13,6 +13,7 @@ use crate::{
     load::Load,
     locks::{Demands, Locks},
     session::Session,
+    waits::LockWaits,
     write,
 };
 
@@ -51,6 +52,31 @@ impl Attempts {
             needs_snapshot: false,
             claim_retries: 0,
             glances_first: false,
+        }
+    }
+
+    /// One attempt that waits for locks no longer than the job allows, or else than `waits` does of the time `left`.
+    ///
+    /// It returns `None` if that was not enough and the call should queue for another turn.
+    pub async fn next_within(
+        &mut self,
+        session: &mut Session<'_>,
+        waits: &LockWaits,
+        left: Duration,
+    ) -> Result<Option<Outcome>, Fault> {
+        let (wait, _permit) = match self.job.lock_limit() {
+            Some(limit) => (limit.wait.min(left), None),
+            None if self.job.is_read_only() => (left, None),
+            None => waits.allow(left),
+        };
+        session.limit_lock_wait(wait);
+        match (self.next(session).await, self.job.lock_limit()) {
+            (Err(Fault::Refused(error)), Some(limit)) if error.is_busy() => {
+                limit.note_reached();
+                Err(error.into())
+            }
+            (Err(Fault::Refused(error)), None) if error.is_busy() && wait < left => Ok(None),
+            (outcome, _) => outcome.map(Some),
         }
     }
 

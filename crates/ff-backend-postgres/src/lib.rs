@@ -41,6 +41,7 @@ mod schema;
 mod session;
 mod store;
 mod summary;
+mod waits;
 mod write;
 
 use std::time::Duration;

@@ -33,6 +33,13 @@ pub(crate) struct Site {
     pub deployment: Arc<OnceLock<i64>>,
 }
 
+impl Site {
+    /// How long a call may wait for locks.
+    pub fn lock_wait(&self) -> Duration {
+        self.timeout / 2
+    }
+}
+
 /// Calls of the schema's functions, with their arguments.
 #[derive(Default)]
 pub(crate) struct Statement {
@@ -87,15 +94,16 @@ pub(crate) struct Session<'c> {
     connection: &'c mut PgConnection,
     pub site: &'c Site,
     stage: Stage,
+    lock_wait: Duration,
 }
 
 impl<'c> Session<'c> {
     pub fn new(connection: &'c mut PgConnection, site: &'c Site) -> Self {
-        Self { connection, site, stage: Stage::Idle }
+        Self { connection, site, stage: Stage::Idle, lock_wait: site.lock_wait() }
     }
 
     pub fn guest(connection: &'c mut PgConnection, site: &'c Site) -> Self {
-        Self { connection, site, stage: Stage::Guest }
+        Self { connection, site, stage: Stage::Guest, lock_wait: site.lock_wait() }
     }
 
     pub fn is_open(&self) -> bool {
@@ -200,7 +208,13 @@ impl<'c> Session<'c> {
     }
 
     pub fn lock_wait_ms(&self) -> u128 {
-        (self.site.timeout / 2).as_millis()
+        // Zero would mean no limit.
+        self.lock_wait.as_millis().max(1)
+    }
+
+    /// Applies to the transactions that begin after it.
+    pub fn limit_lock_wait(&mut self, wait: Duration) {
+        self.lock_wait = wait;
     }
 
     fn allowance(&self, bytes: usize) -> Duration {

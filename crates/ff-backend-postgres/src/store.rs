@@ -24,6 +24,7 @@ use crate::{
     runtime,
     schema::{CheckVersion, Inspect, Migrate},
     session::{Session, Site},
+    waits::LockWaits,
 };
 
 const SETTLE_AFTER: Duration = Duration::from_millis(500);
@@ -38,6 +39,7 @@ pub(crate) struct PostgresStore(Arc<Shared>);
 
 struct Shared {
     database: Database,
+    waits: LockWaits,
     hints: Hints,
     test_clock: Option<TestClock>,
     listen: Option<Endpoint>,
@@ -63,8 +65,10 @@ impl PostgresStore {
                 database.site().met_pooler.store(true, Ordering::Relaxed);
             }
             let (wrote, folded_at, calls, chores, stop) = Default::default();
+            let waits = LockWaits::new(options.max_connections);
             let (hints, folding) = (Hints::new(), LastFailure::new(CANNOT_FOLD));
-            let shared = Shared { database, hints, test_clock, listen, wrote, folding, folded_at, calls, chores, stop };
+            let shared =
+                Shared { database, waits, hints, test_clock, listen, wrote, folding, folded_at, calls, chores, stop };
             let shared = Arc::new(shared);
             if shared.database.pool.has_choice_of_servers() {
                 shared.chores.spawn(Arc::clone(&shared).follow_writes());
@@ -143,16 +147,20 @@ impl Shared {
 
 /// A job whose hints go out even if its caller has left.
 struct Run {
-    attempts: Attempts,
+    attempts: Arc<tokio::sync::Mutex<Attempts>>,
+    /// How much longer its call may wait for locks.
+    lock_wait: Duration,
     shared: Arc<Shared>,
     caller: Weak<()>,
 }
 
 impl Operation for Run {
-    type Output = ();
+    /// Whether it got through. If not, a lock was in its way and it should queue for another turn.
+    type Output = bool;
 
-    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
-        let Outcome { wrote, hints } = self.attempts.next(session).await?;
+    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<bool, Fault> {
+        let outcome = self.attempts.lock().await.next_within(session, &self.shared.waits, self.lock_wait).await?;
+        let Some(Outcome { wrote, hints }) = outcome else { return Ok(false) };
         if wrote {
             session.commit().await?;
             self.shared.wrote.notify_one();
@@ -161,7 +169,7 @@ impl Operation for Run {
             session.roll_back().await?;
         }
         self.shared.hints.publish(hints);
-        Ok(())
+        Ok(true)
     }
 
     fn is_abandoned(&self) -> bool {
@@ -185,7 +193,21 @@ impl Store for PostgresStore {
 
     async fn run(&self, job: Job) -> Result<()> {
         let (waiting, attempts) = (Arc::new(()), Attempts::new(job, self.0.test_clock.clone()));
-        self.call(Run { attempts, shared: Arc::clone(&self.0), caller: Arc::downgrade(&waiting) }).await
+        let (attempts, in_all) = (Arc::new(tokio::sync::Mutex::new(attempts)), self.site()?.lock_wait());
+        let run = |lock_wait| {
+            let (attempts, shared) = (Arc::clone(&attempts), Arc::clone(&self.0));
+            self.call(Run { attempts, lock_wait, shared, caller: Arc::downgrade(&waiting) })
+        };
+        if run(in_all).await? {
+            return Ok(());
+        }
+        let (queued, since) = (self.0.waits.queue(), Instant::now());
+        loop {
+            let _turn = queued.turn().await;
+            if run(in_all.saturating_sub(since.elapsed())).await? {
+                return Ok(());
+            }
+        }
     }
 
     async fn read_events(&self, after: Option<i64>, limit: u32) -> Result<EventLog> {

@@ -3,6 +3,7 @@
 mod certificates;
 mod conformance;
 mod connecting;
+mod contention;
 mod fixture;
 mod floors;
 mod full_only;
