@@ -46,9 +46,7 @@ pub fn get_schedule(tx: &mut Txn<'_>, name: &str) -> Ruling<Option<ScheduleStatu
 
 /// Schedules by name.
 pub fn list_schedules(tx: &mut Txn<'_>, request: &PageRequest) -> Ruling<Page<ScheduleStatus>> {
-    Ok(tx
-        .page(&keys::schedules(), request, |record| record.0.schedule.name.clone().into_bytes())?
-        .map(|record| record.0))
+    Ok(tx.page_by_bytes(&keys::schedules(), request)?.map(|record| record.0))
 }
 
 pub(crate) fn fire(
