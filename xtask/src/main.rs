@@ -79,10 +79,14 @@ fn golden() -> Result<()> {
 }
 
 fn bench(args: &[String]) -> Result<()> {
-    let needs_server = args
-        .iter()
-        .flat_map(|arg| arg.split([',', '=']))
-        .any(|word| ["http", "dashboard", "sync", "all"].contains(&word));
-    let programs = build_release(if needs_server { &["ff-bench", "ff-server"] } else { &["ff-bench"] })?;
+    let words = || args.iter().flat_map(|arg| arg.split([',', '=']));
+    let packages: &[_] = if words().any(|word| word == "all" || word.starts_with("memory")) {
+        &["ff-bench", "ff-server", "ff-cli"]
+    } else if words().any(|word| ["http", "dashboard", "sync"].contains(&word)) {
+        &["ff-bench", "ff-server"]
+    } else {
+        &["ff-bench"]
+    };
+    let programs = build_release(packages)?;
     run(Command::new(programs.join("ff-bench")).args(args))
 }
