@@ -82,3 +82,45 @@ pub async fn the_latest_wait_is_found_behind_later_steps_of_any_size(s: &Store) 
     }
     Ok(())
 }
+
+pub async fn results_end_a_page_of_outcomes_and_of_upstream_members(s: &Store) -> Verdict {
+    let names = ["a", "b", "c", "d"];
+    let members = names.iter().map(|name| member(name, &[])).chain([member("join", &names)]);
+    let flow = s.submit_flow(FlowGraph::new(members.collect::<Vec<_>>())).await?;
+    let tasks = s.take_all().await?;
+    for (task, filler) in tasks.iter().zip(0xf0..) {
+        s.complete(&task.handle, large(filler)).await?;
+    }
+    let filler = |outcome: Outcome| outcome.result.map_or(0, |result| result[0]);
+    let fillers = |outcomes: Vec<Option<Outcome>>| Vec::from_iter(outcomes.into_iter().flatten().map(filler));
+    assert_eq!(fillers(s.read_first_outcomes(&ids(&tasks)).await?), [0xf0, 0xf1, 0xf2]);
+    assert_eq!(fillers(s.read_outcomes(&ids(&tasks)).await?), [0xf0, 0xf1, 0xf2, 0xf3]);
+
+    let join = s.find_flow_member(flow.id, "join").await?.expect("it is a member");
+    let upstream = pages(100, async |page| Ok(s.read_upstream(join, page).await?.map(filler))).await?;
+    assert_eq!((upstream[0].len(), sorted(upstream.concat())), (3, vec![0xf0, 0xf1, 0xf2, 0xf3]));
+    Ok(())
+}
+
+pub async fn large_results_from_many_partitions_come_in_the_order_asked(s: &Store) -> Verdict {
+    let mut asked = Vec::new();
+    for (index, result) in [bytes("small"), large(0xf1), large(0xf2), bytes("last")].into_iter().enumerate() {
+        let task = s.start(scattered_job(index)).await?;
+        s.complete(&task.handle, result).await?;
+        asked.extend([task.id, task.id]);
+    }
+    let read = s.read_outcomes(&asked).await?.into_iter().flatten();
+    let found = Vec::from_iter(read.map(|outcome| (outcome.id, outcome.result.map_or(0, |result| result[0]))));
+    assert_eq!(found, Vec::from_iter(asked.iter().copied().zip(*b"ss\xf1\xf1\xf2\xf2ll")));
+    assert!((1..=5).contains(&s.read_first_outcomes(&asked).await?.len()));
+    Ok(())
+}
+
+pub async fn a_page_of_schedules_ends_at_its_bytes(s: &Store) -> Verdict {
+    for name in ["d", "c", "b", "a"] {
+        s.put_schedule(Schedule::new(name, loose_job().payload(large(0xf0))).every_ms(HOUR)).await?;
+    }
+    let names = pages(100, async |page| Ok(s.list_schedules(page).await?.map(|status| status.schedule.name)));
+    assert_eq!(names.await?, [&["a", "b", "c"][..], &["d"]]);
+    Ok(())
+}

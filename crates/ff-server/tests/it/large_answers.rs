@@ -5,8 +5,12 @@ use ff_core::{
 };
 use ff_server::Config;
 use serde_json::{Value, json};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpSocket, TcpStream},
+};
 
-use crate::support::{Store, TestServer, on_every_store};
+use crate::support::{PATIENCE, Store, TestServer, eventually, on_every_store};
 
 on_every_store!(
     large_outcomes_come_whole_and_in_order,
@@ -127,4 +131,68 @@ async fn every_list_and_map_is_refused_at_its_limit_before_the_rest_is_read() {
         let detail = api.send(method, path, format!(r#"{{"{field}":{list}}}"#)).await.problem(413, "limit_exceeded");
         assert!(detail.ends_with(&format!("found {}, the limit is {limit}", limit + 2)), "{field}: {detail}");
     }
+}
+
+/// A server with room for one large answer, and a large execution that waits in the lane `large`.
+async fn cramped() -> (TestServer, ff_core::ExecutionId) {
+    let mut config = Config::default();
+    (config.max_answer_bytes, config.client_timeout) = (1, PATIENCE);
+    let server = TestServer::with(config).await;
+    // It is sent as JSON and as base64, which together are more than the sockets' buffers hold.
+    let payload = format!("\"{}\" ", "x".repeat(limits::PAYLOAD_BYTES - 3));
+    let execution = NewExecution::new("job").lane("large").payload(Bytes::from(payload));
+    let id = server.client.backend().create_execution(execution).await.unwrap().id;
+    (server, id)
+}
+
+/// Sends a request, and reads no more of its answer than the status.
+async fn stall(server: &TestServer, route: &str, body: &str) -> TcpStream {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(4096).unwrap();
+    let mut socket = socket.connect(server.address).await.unwrap();
+    let request = format!("{route} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+    socket.write_all(request.as_bytes()).await.unwrap();
+    let mut status = [0; 12];
+    socket.read_exact(&mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 200");
+    socket
+}
+
+#[tokio::test]
+async fn an_unread_answer_holds_up_large_reads_and_nothing_else() {
+    let (server, id) = cramped().await;
+    let (api, path) = (server.api(), format!("/v1/executions/{id}"));
+    let stalled = stall(&server, &format!("GET {path}"), "").await;
+    let others = async {
+        let small = api.submit(json!({"kind": "small"})).await;
+        api.get(&format!("/v1/executions/{small}")).await.ok();
+        let task = api.claim("large").await;
+        api.task(&task, "renew", json!({})).await.ok();
+        assert_eq!([api.get("/readyz").await.status, api.get("/metrics").await.status], [200; 2]);
+    };
+    let (refused, ()) = tokio::join!(api.get(&path), others);
+    refused.problem(429, "busy");
+
+    drop(stalled);
+    eventually("room for a large answer", async || (api.get(&path).await.status == 200).then_some(())).await;
+}
+
+#[tokio::test]
+async fn an_unread_claim_keeps_large_work_from_being_leased_into_memory() {
+    let (server, _) = cramped().await;
+    let (api, backend) = (server.api(), server.client.backend());
+    let claim = json!({"worker": "w", "lane": "other", "wait_ms": 600_000});
+    let waiting = tokio::spawn({
+        let api = api.clone();
+        async move { api.post("/v1/claims", claim).await }
+    });
+    let is_waiting = async || api.get("/metrics").await.text().contains("\nff_open_streams 1\n").then_some(());
+    eventually("the claim to wait", is_waiting).await;
+    let stalled = stall(&server, "POST /v1/claims", r#"{"worker":"w","lane":"large"}"#).await;
+    let id = backend.create_execution(NewExecution::new("job").lane("other").payload(large(0))).await.unwrap().id;
+    waiting.await.unwrap().problem(429, "busy");
+
+    drop(stalled);
+    let task = api.claim("other").await;
+    assert_eq!((&task["id"], &task["attempt"]), (&json!(id), &json!(0)));
 }
