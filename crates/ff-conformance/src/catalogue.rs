@@ -202,6 +202,9 @@ macro_rules! catalogue {
                 a_page_of_steps_counts_results_and_the_signals_of_waits
                 a_page_of_signals_ends_at_its_bytes
                 the_latest_wait_is_found_behind_later_steps_of_any_size
+                results_end_a_page_of_outcomes_and_of_upstream_members
+                large_results_from_many_partitions_come_in_the_order_asked
+                a_page_of_schedules_ends_at_its_bytes
             }
             reads {
                 the_reads_of_one_execution_agree
