@@ -33,8 +33,13 @@ async fn valkey_agrees_with_sqlite() {
 }
 
 async fn compare_with_sqlite(url: &str) {
-    let (seeds, mut successes) = (ff_conformance::seeds(SEEDS), BTreeMap::new());
-    for seed in seeds.clone() {
+    let (seeds, mut successes) = (ff_conformance::seeds(SEEDS), BTreeMap::<_, u32>::new());
+    let must_cover_all = seeds.clone().count() >= SEEDS as usize;
+    // Any change of behaviour changes what a seed plays, so a rare operation may need some more seeds to succeed.
+    for seed in seeds.start..seeds.end + SEEDS {
+        if seed >= seeds.end && !(must_cover_all && successes.values().any(|count| *count == 0)) {
+            break;
+        }
         let (mut pair, mut generator, mut trace) = (Pair::open(url).await, Generator::new(seed), Vec::new());
         let mut difference = None;
         while difference.is_none() && trace.len() < OPERATIONS_PER_SEED {
@@ -53,7 +58,7 @@ async fn compare_with_sqlite(url: &str) {
         }
     }
     let never: Vec<_> = successes.iter().filter(|(_, count)| **count == 0).map(|(name, _)| name).collect();
-    assert!(seeds.count() < SEEDS as usize || never.is_empty(), "these never succeeded, so prove nothing: {never:?}");
+    assert!(!must_cover_all || never.is_empty(), "these never succeeded, so prove nothing: {never:?}");
 }
 
 /// Drops ever smaller stretches of the trace for as long as the stores still differ.

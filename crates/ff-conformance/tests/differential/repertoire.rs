@@ -173,9 +173,14 @@ pub const ADMISSION: &[(usize, Maker)] = &[
     (3, |g| {
         let now = g.i.now;
         let lost = |found: &Execution| found.lease.as_ref().map_or(found.reclaims > 0, |lease| lease.expires_at <= now);
-        let id = g.target(|execution| !execution.state.is_final() && lost(execution));
+        // Few leases are lost by chance, so half of the time a live one is revoked first.
+        let revoke = g.i.rng.bool();
+        let id = if revoke { g.in_state(State::Active) } else { g.target(|it| !it.state.is_final() && lost(it)) };
         operation!(
-            issue_reclaim_grant(id = id, claimant = g.i.claimant()) | w | {
+            issue_reclaim_grant(id = id, revoke = revoke, claimant = g.i.claimant()) | w | {
+                if revoke {
+                    drop(w.backend.revoke_lease(id).await);
+                }
                 w.backend.issue_reclaim_grant(id, &claimant).await.map(|grant| w.granted(grant))
             }
         )
@@ -241,7 +246,7 @@ pub const READS: &[(usize, Maker)] = &[
             }
         )
     }),
-    (1, |g| listing!(read_upstream(member = g.target(|found| found.flow_id.is_some() && found.attempts_started > 0)))),
+    (1, |g| listing!(read_upstream(member = g.target(|found| found.reason == Some(Reason::Dependencies))))),
     (1, |g| {
         operation!(observe_signals(id = g.started()) | w | w.backend.observe_signals(id).await.map(|seen| (seen,)))
     }),
