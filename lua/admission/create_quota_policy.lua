@@ -1,6 +1,6 @@
 -- At a quota's home: creates or changes it, and tells the other partitions.
 --
--- Keys: quotas, quota_names, tenants:NAME, line:*, mail:*.
+-- Keys: quotas, quota_policies, quota_names, tenants:NAME, line:*, mail:*.
 -- Arguments: a policy {name, per_key, max_concurrent, limit, window_ms}.
 -- Replies: nothing.
 
@@ -17,7 +17,7 @@ end
 
 call.register('create_quota_policy', call.WRITES, function(policy)
   local quota = quotas.find(policy.name)
-  if quota and is_same(quota.policy, policy) then
+  if quota and is_same(quota.policy, policy) and documents.load('quota_policies', policy.name) then
     return mail.remind_all()
   end
   quotas.define(policy, call.partition)

@@ -5,10 +5,5 @@
 -- Replies: their documents.
 
 call.register('list_budgets', call.READS, function(after, limit)
-  local names = store.names('budget_names', after, limit)
-  documents.need('budgets', names)
-  for index, name in ipairs(names) do
-    names[index] = budgets.view(name)
-  end
-  return names
+  return documents.page('budgets', 'budget_names', after, limit, budgets.find)
 end)

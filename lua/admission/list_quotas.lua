@@ -5,5 +5,5 @@
 -- Replies: their documents.
 
 call.register('list_quotas', call.READS, function(after, limit)
-  return store.get_many('quotas', store.names('quota_names', after, limit))
+  return documents.page('quotas', 'quota_names', after, limit)
 end)

@@ -5,5 +5,6 @@
 -- Replies: its document, or nothing.
 
 call.register('read_quota', call.READS, function(name)
-  return store.get('quotas', name)
+  local quota = quotas.find(name)
+  return quota and cmsgpack.pack(quota)
 end)

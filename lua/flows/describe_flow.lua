@@ -5,5 +5,6 @@
 -- Replies: its document, or nothing.
 
 call.register('describe_flow', call.READS, function(id)
-  return flows.find(id) and store.get('flows', id)
+  local flow = flows.find(id)
+  return flow and cmsgpack.pack(flow)
 end)

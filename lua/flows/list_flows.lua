@@ -9,5 +9,9 @@ call.register('list_flows', call.READS, function(start, limit)
   listing.each({ 'flow_list' }, start, true, limit, function(id)
     ids[#ids + 1] = id
   end)
-  return store.get_many('flows', ids)
+  local list, known = {}, documents.need('flows', ids)
+  for index, id in ipairs(ids) do
+    list[index] = known[id] and cmsgpack.pack(known[id])
+  end
+  return list
 end)

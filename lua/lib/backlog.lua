@@ -62,6 +62,18 @@ function walks.cancel(flow, chore)
   return all_members(flow, chore, members.cancel_if_affected)
 end
 
+-- Does for every member what a lost chore might have done.
+function walks.review(flow, chore)
+  local act = flows.cancels_idle_members(flow) and members.cancel_if_affected or let_go
+  return flow.state ~= 'draft' and all_members(flow, chore, function(x)
+    if x.member then
+      backlog.add(flow, 'resolve', x.member.outputs, x.id)
+      backlog.add(flow, 'children', x.member.children, x.id)
+      act(x)
+    end
+  end)
+end
+
 -- Tells a member's downstreams how it stands.
 function walks.resolve(flow, chore)
   local ids, after = neighbours(flow, chore, 'down')

@@ -51,9 +51,10 @@ function budgets.save(budget, redefined)
   documents.save('budgets', budget.name, budget)
 end
 
+-- The standing is false if the home has set the budget aside as damaged.
 function budgets.mirror(name, standing)
   documents.save('budgets', name, standing)
-  if not standing.spent or standing.when_spent == 'fail' then
+  if standing and (not standing.spent or standing.when_spent == 'fail') then
     hints.any_work()
   end
 end

@@ -27,8 +27,7 @@ local function decode(key, field, packed)
   if ok and type(document) == 'table' and rest == nil then
     return document
   end
-  damage.document(key, field, packed)
-  return false
+  return damage.document(key, field, packed)
 end
 documents.decode = decode
 
@@ -51,6 +50,22 @@ function documents.need(key, fields)
     end
   end
   return known
+end
+
+-- Up to `limit` packed documents of a hash, in the order of the set `names_key`, passing over any that are damaged.
+-- `find`, if given, returns one by name as callers should see it.
+function documents.page(key, names_key, after, limit, find)
+  local list = {}
+  repeat
+    local wanted = limit - #list
+    local names = store.names(names_key, after, wanted)
+    local known = documents.need(key, names)
+    for _, name in ipairs(names) do
+      list[#list + 1] = known[name] and cmsgpack.pack(find and find(name) or known[name]) or nil
+    end
+    after = names[#names]
+  until #list == limit or #names < wanted
+  return list
 end
 
 -- Saves a document as it will be when the call ends, or without one deletes it.

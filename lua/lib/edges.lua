@@ -9,8 +9,16 @@ function edges.telling(upstream)
   return upstream.state == 'completed' and 'satisfied' or record.FINAL[upstream.state] and 'unsatisfied' or 'pending'
 end
 
+local STATES = { staged = true, pending = true, satisfied = true, unsatisfied = true }
+
+-- The state that is stored under a pair of ids, or false.
+local function checked(flow_id, pair, state)
+  return state and (STATES[state] and state or damage.edge(flows.key(flow_id, 'edges'), pair))
+end
+
 function edges.state(flow_id, upstream, downstream)
-  return store.get(flows.key(flow_id, 'edges'), upstream .. downstream)
+  local pair = upstream .. downstream
+  return checked(flow_id, pair, store.get(flows.key(flow_id, 'edges'), pair))
 end
 
 function edges.put(flow_id, upstream, downstream, state)
@@ -60,7 +68,7 @@ function edges.list(id, part, after, limit)
     fields[index] = part == 'down' and id .. other or other .. id
   end
   for index, state in ipairs(flow_id and store.get_many(flows.key(flow_id, 'edges'), fields) or {}) do
-    list[index] = { list[index], state }
+    list[index] = { list[index], checked(flow_id, fields[index], state) }
   end
   return list
 end

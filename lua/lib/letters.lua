@@ -47,6 +47,14 @@ end
 
 -- To a budget's home.
 
+-- The sender has lost its copy. It does not know the home either, so it asks every partition.
+function letters.budget_wanted(_, name)
+  local budget = budgets.find(name)
+  if budget and budget.home == call.partition then
+    budgets.save(budget, true)
+  end
+end
+
 function letters.lease_reserving(_, name, holder)
   reservations.open(name, holder)
 end

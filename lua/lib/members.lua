@@ -40,6 +40,7 @@ local shift = members.shift
 local function is_blamed(member, state)
   return record.FINAL[state] and state ~= 'completed' and not member.excused
 end
+members.is_blamed = is_blamed
 
 local function group_of(member)
   if member.all_done then

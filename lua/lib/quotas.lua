@@ -52,7 +52,7 @@ function quotas.room_of(quota, tenant, key)
   return quota.policy.per_key and loads.room(tenant, quota.policy) or math.huge
 end
 
--- The lesser of the two. A quota that was set aside as damaged holds its work.
+-- The lesser of the two. A quota that is missing holds its work.
 function quotas.room_for(name, key)
   local quota = quotas.find(name)
   if not quota then
@@ -257,6 +257,12 @@ function quotas.define(policy, home)
     documents.save('quotas', policy.name, quota)
     store.index('quota_names', policy.name)
   end
+  if quota.home ~= home then
+    -- It was rebuilt without its policy, and could not know its home, which has not heard of its slots since.
+    quota.home, quota.active, quota.audit_at = home, 0, call.now
+  end
+  -- A second copy, to rebuild the quota from.
+  documents.save('quota_policies', policy.name, { policy = policy, home = home })
   quota.policy, quota.version, quota.sweep = policy, quota.version + 1, '0'
   quotas.tend(quotas.open(policy.name))
 end

@@ -53,7 +53,9 @@ end
 -- The execution that last took a key, and until when.
 local function owner_of(kind, lane, key)
   local stored = store.get('keys', field_of(kind, lane, key))
-  if stored then
+  if stored and #stored < struct.size('>c16I6') then
+    damage.field('keys', field_of(kind, lane, key), nil, "a submission's key, which is free again")
+  elseif stored then
     return struct.unpack('>c16I6', stored)
   end
 end

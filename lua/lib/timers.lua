@@ -2,7 +2,7 @@
 -- letter for its kind and a name.
 
 timers.FLOW, timers.QUOTA, timers.TENANT, timers.BUDGET = 'f', 'q', 't', 'b'
-timers.USAGE_KEY, timers.WORKER, timers.EXPIRING = 'u', 'w', 'x'
+timers.USAGE_KEY, timers.WORKER, timers.EXPIRING, timers.REPORT = 'u', 'w', 'x', 'd'
 -- Only for stamps, since schedules have a set of timers to themselves.
 timers.SCHEDULE = 's'
 
@@ -61,6 +61,11 @@ function timers.move(owner, name, time)
   timers.stamp(name, time)
 end
 
+-- The time of a timer in `upkeep`, or nil.
+function timers.of(name)
+  return tonumber(store.call('ZSCORE', 'upkeep', name))
+end
+
 -- Up to `limit` members of a set of timers that are due by `time`, earliest first.
 function timers.due(key, time, limit)
   return store.call('ZRANGEBYSCORE', key, '-inf', time, 'LIMIT', 0, limit)
@@ -70,11 +75,19 @@ function timers.first(key)
   return tonumber(store.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2])
 end
 
+-- The longest retention that can be set: a hundred years.
+local LONGEST_MS = 36525 * 86400000
+
 -- How long completed work, other finished work and events are kept.
 function timers.retention()
   local stored = store.get('meta', 'retention')
   if stored then
-    return unpack(cmsgpack.unpack(stored))
+    local ok, times = pcall(cmsgpack.unpack, stored)
+    if not (ok and type(times) == 'table' and #times >= 3) then
+      times = { LONGEST_MS, LONGEST_MS, LONGEST_MS }
+      damage.field('meta', 'retention', cmsgpack.pack(times), 'the retention; nothing is trimmed until it is set again')
+    end
+    return unpack(times)
   end
   return limits.DEFAULT_COMPLETED_RETENTION_MS, limits.DEFAULT_OTHER_RETENTION_MS, limits.DEFAULT_COMPLETED_RETENTION_MS
 end

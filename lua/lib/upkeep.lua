@@ -59,7 +59,7 @@ end
 local KINDS = {
   [timers.FLOW] = tenders.flow, [timers.QUOTA] = tenders.quota, [timers.TENANT] = tenders.tenant,
   [timers.BUDGET] = tenders.budget, [timers.USAGE_KEY] = tenders.usage_key, [timers.WORKER] = tenders.worker,
-  [timers.EXPIRING] = tenders.expiring,
+  [timers.EXPIRING] = tenders.expiring, [timers.REPORT] = damage.tend_report,
 }
 
 local function trim_flow(set, id)
@@ -93,6 +93,7 @@ function upkeep.run(completed_by, ended_by)
       handled, allowance = handled + 1, allowance - (deleted or 0)
     end
   end
+  recount.run_if_requested()
   for set, time in pairs({ ['flows:completed'] = completed_by, ['flows:other'] = ended_by }) do
     for _, id in ipairs(timers.due(set, time, AT_ONCE)) do
       if allowance > 0 then

@@ -5,5 +5,5 @@
 -- Replies: their documents.
 
 call.register('list_workers', call.READS, function(after, limit)
-  return store.get_many('workers', store.names('worker_names', after, limit))
+  return documents.page('workers', 'worker_names', after, limit)
 end)

@@ -67,6 +67,27 @@ macro_rules! catalogue {
                 only_a_named_window_outlasts_the_retention_and_none_cuts_it_short
                 a_named_window_keeps_a_parent_with_its_children
             }
+            damage {
+                a_damaged_quota_is_rebuilt_and_keeps_its_cap
+                a_damaged_quota_takes_its_rate_for_used_up
+                a_quota_whose_policy_is_lost_holds_its_work_until_it_is_put_again
+                a_damaged_tenant_is_rebuilt_and_keeps_its_cap
+                a_recount_is_exact_while_work_goes_on
+                a_damaged_child_wakes_its_parent_and_frees_its_slot
+                a_damaged_parent_takes_its_children_with_it
+                a_damaged_budget_holds_its_work_until_it_is_put_again
+                a_damaged_flow_is_rebuilt_runs_in_order_and_is_trimmed
+                a_damaged_flow_stays_a_draft_or_cancelled
+                a_damaged_edge_is_rebuilt_and_counts_once
+                a_damaged_backlog_leaves_no_member_waiting
+                a_damaged_key_is_reported_and_fails_no_batch
+                a_damaged_schedule_stops_no_other_and_can_be_put_again
+                damage_to_a_pause_a_worker_or_an_index_changes_nothing_else
+                a_damaged_retention_trims_nothing_until_it_is_set_again
+                a_damaged_keyring_refuses_tokens_until_a_key_is_rotated_in
+                damage_to_what_hangs_on_an_execution_harms_no_other
+                damaged_events_are_never_skipped_and_hold_up_no_later_ones
+            }
             events {
                 the_lease_feed_tells_each_change_with_its_attempt_and_time
                 the_completion_feed_tells_every_final_state
@@ -120,6 +141,7 @@ macro_rules! catalogue {
                 a_damaged_or_foreign_handle_is_refused
                 each_item_of_a_batch_has_its_own_answer
                 progress_is_overwritten_and_is_no_frame
+                a_new_attempt_shows_no_progress_and_a_resumed_one_keeps_it
                 a_lost_lease_is_reclaimed_even_if_its_worker_restarts_under_the_same_name
                 a_poison_job_fails_as_a_crash_loop_and_its_neighbours_complete
                 reclaims_are_jittered_from_the_second_crash
@@ -185,6 +207,17 @@ macro_rules! catalogue {
                 racing_upstreams_fire_their_join_once
                 a_wide_fan_out_and_in_goes_through_the_backlog
                 a_skip_and_its_undoing_run_down_a_long_chain
+                a_flow_that_is_replayed_by_filter_runs_in_order
+                members_that_are_replayed_one_by_one_run_in_order
+                a_replay_by_filter_keeps_the_order_across_pages_while_workers_claim
+                a_replayed_join_waits_for_its_upstreams_again
+                a_replayed_upstream_holds_back_only_what_has_not_started
+                a_replay_sees_what_is_still_on_the_backlog
+                a_replayed_parent_reopens_the_descendants_that_were_cancelled_with_it
+                a_parent_that_expired_or_was_cancelled_with_its_flow_reopens_its_children
+                a_parent_that_is_replayed_from_a_step_leaves_its_old_children_cancelled
+                a_replayed_parent_starts_only_once_all_its_children_have_reopened
+                a_family_that_is_replayed_by_filter_waits_for_its_children_again
                 random_graphs_end_as_an_independent_evaluator_says
             }
             limits {

@@ -16,7 +16,7 @@ pub mod traffic;
 
 pub use async_trait::async_trait;
 pub use ff_core;
-pub use harness::{Connection, Harness};
+pub use harness::{Connection, Harness, RecordKind};
 #[doc(hidden)]
 pub use runner::{Opening, run};
 #[doc(hidden)]

@@ -10,7 +10,7 @@ use std::{
 
 use ff_core::*;
 
-use crate::{Connection, Harness};
+use crate::{Connection, Harness, RecordKind};
 
 /// Where every test's clock is stopped: Monday, 6 January 2031, at midnight UTC.
 const START_MS: i64 = 1_925_424_000_000;
@@ -66,6 +66,10 @@ impl Store {
 
     pub async fn damage(&self, id: ExecutionId) {
         self.harness.damage(id).await;
+    }
+
+    pub async fn damage_records(&self, kind: RecordKind, name: &str) -> bool {
+        self.harness.damage_records(kind, name).await
     }
 
     pub async fn stored(&self) -> BTreeMap<String, u64> {

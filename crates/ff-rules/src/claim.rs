@@ -55,7 +55,10 @@ pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exe
         None => Ok(()),
     })?;
     let admitted = tx.each(&selection.chosen, |tx, id| Ok(end_if_doomed(tx, *id)?.then_some(*id)))?;
-    Ok((admitted.into_iter().flatten().collect(), selection.cut_short || tx.saved_count() > 0))
+    Ok((
+        admitted.into_iter().flatten().collect(),
+        selection.cut_short || !tx.set_aside.is_empty() || tx.saved_count() > 0,
+    ))
 }
 
 /// Ends a chosen execution that must not start, and says whether it is still ready.

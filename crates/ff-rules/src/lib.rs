@@ -11,6 +11,7 @@ mod blob;
 pub mod checkpoint;
 pub mod claim;
 pub mod control;
+mod damage;
 mod describe;
 mod event;
 pub mod finish;

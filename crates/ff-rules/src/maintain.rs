@@ -5,7 +5,7 @@ mod clock;
 use ff_core::{Maintained, Retention, Timestamp};
 
 use crate::{
-    Halt, Ruling, Txn, admission, flow,
+    Halt, Ruling, Txn, admission, damage, flow,
     record::keys::{self, Key, Shelf},
     schedule,
     storage::{RecordKey, Search, Timer, TimerClass, TimerRange},
@@ -71,6 +71,8 @@ pub fn outlook(tx: &mut Txn<'_>) -> Ruling<Outlook> {
     };
     let next_trim = times(true).chain(earliest.event.map(|at| at.plus_ms(retention.events_ms))).min();
     let to_mend = clock::went_back_ms(earliest, tx.now).map(|_| tx.now);
+    // A read cannot set a damaged retention aside, so it asks for a pass.
+    let to_mend = to_mend.or(tx.has_written_records().then_some(tx.now));
     Ok(Outlook { now: tx.now, next_timer: times(false).chain(to_mend).min(), next_trim })
 }
 
@@ -91,6 +93,12 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     // Stores break ties between timers in their own ways, and the order decides turns and cascades.
     executions.sort_by_cached_key(|id| (tx.loaded(*id).and_then(|execution| execution.timer()), *id));
     records.sort_unstable();
+    // A recount needs a pass to itself. While one is under way, it gets half of them.
+    let recounting = admission::due_recounts(tx, &records)?;
+    if !recounting.is_empty() && tx.nonce().is_multiple_of(2) {
+        let handled = recounting.len() as u32;
+        return admission::recount(tx, recounting).map(|()| Maintained::new().handled(handled));
+    }
 
     let (mut ticks, mut trims) = (Allowance(TICKS), Allowance(RECORDS_TRIMMED));
     let clock_back_ms = clock::went_back_ms(earliest, tx.now);
@@ -154,6 +162,8 @@ fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, ticks: &mut Allowance, 
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |tenant| admission::tend_tenant(tx, tenant))
     } else if is(Shelf::Budget) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |budget| admission::tend_budget(tx, budget))
+    } else if is(Shelf::DamageReport) {
+        damage::tend_report(tx, key)
     } else {
         tx.delete_raw(key.clone());
         Ok(())

@@ -3,10 +3,10 @@
 use ff_core::{AttemptKind, AttemptOutcome, ExecutionId, Failure, FailureClass, Hint, LeaseChange, State, Timestamp};
 
 use crate::{
-    Ruling, Txn,
+    Ruling, Txn, damage,
     event::Happened,
     flow,
-    record::{Exec, keys},
+    record::{Exec, Remedy, keys},
 };
 
 pub(crate) fn permanent(message: impl Into<String>) -> Failure {
@@ -122,7 +122,12 @@ fn set_aside(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
     if let Some(bytes) = tx.view.damaged.get(&id) {
         tx.put(keys::damaged_execution(id), bytes);
     }
-    tx.set_aside.push(format!("execution {id}"));
+    if let Some(member) = &mut execution.member {
+        // Whether it has children is lost, so assume that it does.
+        (member.parent, member.children) = (flow::find_parent(tx, member.flow, id)?, 1);
+    }
+    let remedy = matches!(execution.state, State::Waiting | State::Active).then_some(Remedy::RecountQuotas);
+    damage::report(tx, &keys::damaged_execution(id).raw, format!("execution {id}"), remedy);
     (execution.unreadable, execution.set_aside) = (false, true);
     end(tx, execution, State::Failed, Some(permanent("its stored record was damaged and has been set aside")))
 }

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use ff_conformance::{Connection, Harness, async_trait};
+use ff_conformance::{Connection, Harness, RecordKind, async_trait};
 use ff_core::ExecutionId;
 use sqlx::{AssertSqlSafe, Executor, Row};
 
@@ -29,6 +29,17 @@ impl Harness for Namespace {
         let hex: String = records.iter().map(|byte| format!("{byte:02x}")).collect();
         let update = AssertSqlSafe(format!("UPDATE {ns}.packs SET records = decode('00{hex}', 'hex') WHERE {row}"));
         connection.execute(sqlx::raw_sql(update)).await.unwrap();
+    }
+
+    async fn damage_records(&self, kind: RecordKind, name: &str) -> bool {
+        for pattern in kind.sql_key_patterns(name) {
+            let matches = format!("encode(substr(key, 17), 'hex') LIKE '{pattern}'");
+            self.sql(&format!("UPDATE ns.records SET value = decode('c1', 'hex') WHERE {matches}")).await;
+        }
+        if kind == RecordKind::Events {
+            self.sql("UPDATE ns.events SET body = decode('c1', 'hex')").await;
+        }
+        true
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {

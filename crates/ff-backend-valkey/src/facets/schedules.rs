@@ -39,8 +39,8 @@ impl Schedules for ValkeyBackend {
 
     async fn get_schedule(&self, name: &str) -> Result<Option<ScheduleStatus>> {
         limits::check_name("schedule", name)?;
-        let stored: Option<Stored> = self.read(self.home_of(name), "read_schedule", (name,)).await?;
-        Ok(stored.map(|stored| stored.value))
+        let packed: Option<Bytes> = self.read(self.home_of(name), "read_schedule", (name,)).await?;
+        packed.as_ref().map_or(Ok(None), unless_damaged)
     }
 
     async fn list_schedules(&self, page: PageRequest) -> Result<Page<ScheduleStatus>> {
@@ -62,8 +62,9 @@ impl ValkeyBackend {
     ) -> Result<ScheduleStatus> {
         loop {
             let answer = self.run(self.home_of(name), &Call::read("read_schedule", (name,))).await?;
+            let packed: Option<Bytes> = answer.value.read()?;
             let (version, previous) =
-                answer.value.read::<Option<Stored>>()?.map(|old| (old.version, old.value)).unzip();
+                (packed.as_ref().map(Stored::version_of), packed.as_ref().map_or(Ok(None), unless_damaged)?);
             let status = ScheduleStatus::stored(change(previous.as_ref())?, previous, answer.now)?;
             if self.swap_schedule(Some(version.unwrap_or_default()), &status).await? {
                 return Ok(status);
@@ -107,5 +108,13 @@ impl ValkeyBackend {
         let arguments = (name, version, Stored::encode(&status), status.due_at(), specs, items, overlap);
         self.run(home, &Call::write("fire_schedule", arguments).with(blobs)).await?;
         Ok(report)
+    }
+}
+
+/// A damaged schedule counts as missing. Maintenance sets it aside and reports it when it is due.
+fn unless_damaged(packed: &Bytes) -> Result<Option<ScheduleStatus>> {
+    match Stored::decode(packed) {
+        Err(error) if error.code() == "corruption" => Ok(None),
+        stored => Ok(Some(stored?.value)),
     }
 }

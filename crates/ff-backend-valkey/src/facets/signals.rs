@@ -146,7 +146,13 @@ impl ValkeyBackend {
 
     async fn rotate(&self, partition: u16, key: &SigningKey, grace_ms: u64) -> Result<Option<String>> {
         loop {
-            let Keys { mut ring, now, .. } = self.keys(partition, None).await?;
+            let Keys { mut ring, now, .. } = match self.keys(partition, None).await {
+                Err(error) if error.code() == "corruption" => {
+                    let fresh = Versioned::encode(&Keyring::new(key.clone()));
+                    return self.write::<bool>(partition, "swap_keyring", (None::<Bytes>, fresh)).await.map(|_| None);
+                }
+                keys => keys?,
+            };
             let previous = ring.value.rotate(key.clone(), grace_ms, now)?;
             let next = Versioned::encode(&ring.value);
             if previous.is_none() || self.write(partition, "swap_keyring", (ring.version, next)).await? {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ff_conformance::{Connection, Harness, async_trait};
+use ff_conformance::{Connection, Harness, RecordKind, async_trait};
 use ff_core::{ExecutionId, StoreUrl};
 use ff_testkit::{valkey_primaries, valkey_query, with_fresh_namespace};
 
@@ -23,6 +23,15 @@ impl Key {
     /// Runs a command whose first argument is this key.
     pub fn query(&self, command: &str, rest: &[&[u8]]) -> Vec<Vec<u8>> {
         valkey_query(&self.node, &[&[command.as_bytes(), self.name.as_bytes()], rest].concat()).unwrap()
+    }
+
+    /// An entry of a stream cannot be changed, so the stream is written again.
+    fn damage_entries(&self) {
+        let rows = self.query("XRANGE", &[b"-", b"+"]);
+        self.query("DEL", &[]);
+        for entry in rows.chunks(3) {
+            self.query("XADD", &[&entry[0], &entry[1], b"\xc1\xc1"]);
+        }
     }
 
     fn size(&self) -> u64 {
@@ -71,6 +80,41 @@ impl Harness for Deployment {
     async fn damage(&self, id: ExecutionId) {
         let holder = self.keys("executions").into_iter().find(|key| key.query("HEXISTS", &[id.as_bytes()]) == [b"1"]);
         holder.expect("the execution is stored").query("HSET", &[id.as_bytes(), b"\xc1\xc1"]);
+    }
+
+    async fn damage_records(&self, kind: RecordKind, name: &str) -> bool {
+        let (keys, field_start) = match kind {
+            RecordKind::Quota => ("quotas", ""),
+            RecordKind::QuotaPolicy => ("quota_policies", ""),
+            RecordKind::Tenant => ("tenants:*", ""),
+            RecordKind::Budget => ("budgets", ""),
+            RecordKind::Flow => ("flows", ""),
+            RecordKind::Edge => ("f:*:edges", ""),
+            RecordKind::Chore => ("f:*:backlog", ""),
+            RecordKind::SubmissionKey => ("keys", ""),
+            RecordKind::Schedule => ("schedules", ""),
+            RecordKind::Worker => ("workers", ""),
+            RecordKind::Attempt => ("x:*[0-9a-f]", "attempt:"),
+            RecordKind::Step => ("x:*[0-9a-f]", "step:"),
+            RecordKind::Signal => ("x:*[0-9a-f]", "signal:"),
+            RecordKind::Waitpoint => ("x:*[0-9a-f]", "waitpoint:"),
+            RecordKind::Retention => ("meta", "retention"),
+            RecordKind::Keyring => ("meta", "keyring"),
+            RecordKind::Events => {
+                self.keys("events").iter().for_each(Key::damage_entries);
+                return true;
+            }
+            // The rest are members of sorted sets, with nothing to decode.
+            _ => return true,
+        };
+        for key in self.keys(keys) {
+            let is_meant =
+                |field: &&Vec<u8>| field.starts_with(field_start.as_bytes()) && field.ends_with(name.as_bytes());
+            for field in key.query("HKEYS", &[]).iter().filter(is_meant) {
+                key.query("HSET", &[field, b"\xc1\xc1"]);
+            }
+        }
+        true
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {

@@ -3,6 +3,7 @@
 pub mod admission;
 pub mod backend;
 pub mod clock;
+pub mod damage;
 pub mod duplicates;
 pub mod events;
 pub mod executions;

@@ -4,6 +4,7 @@ mod budget;
 mod grant;
 mod load;
 mod quota;
+mod recount;
 mod slots;
 mod turns;
 
@@ -16,5 +17,6 @@ pub use grant::{
 };
 pub use quota::{create_quota_policy, get_quota_status, list_quotas};
 pub(crate) use quota::{is_throttled, restore_rate_log, tend_quota, tend_tenant};
+pub(crate) use recount::{due_recounts, rebuild_quota, rebuild_tenant, recount, start_recounts};
 pub(crate) use slots::settle_quotas;
 pub(crate) use turns::take_turns;

@@ -35,7 +35,7 @@ impl TenantRecord {
     /// A newcomer, who goes to the back of the line.
     pub(super) fn new(quota: &mut QuotaRecord, key: &str) -> Self {
         let (policy, key, turn) = (quota.policy.name.clone(), key.to_owned(), quota.next_turn());
-        Self { policy, key, load: Load::default(), waiting: BTreeMap::new(), turn, in_line: true }
+        Self { policy, key, load: Load::default(), waiting: BTreeMap::new(), turn, in_line: true, tally: None }
     }
 
     /// Its places in line, as route, rank and turn.
@@ -47,7 +47,8 @@ impl TenantRecord {
 pub(super) fn save_quota(tx: &mut Txn<'_>, mut quota: QuotaRecord) {
     quota.load.forget_old(&quota.policy, tx.now);
     let frees_at = quota.load.frees_at(&quota.policy, tx.now).filter(|_| !quota.policy.per_key && quota.waiting > 0);
-    let timer = quota.sweep.as_ref().map(|_| tx.now).or(frees_at).map(|time| TimerClass::Due.at(time));
+    let has_work = quota.sweep.is_some() || quota.recount.is_some();
+    let timer = has_work.then_some(tx.now).or(frees_at).map(|time| TimerClass::Due.at(time));
     tx.put_timed(keys::quotas().at(&quota.policy.name), &quota, timer);
 }
 
@@ -72,7 +73,7 @@ pub(super) fn save_tenant(
         tx.put(place((route, rank, turn)), &TurnRecord { rank, turn, tenant: tenant.key.clone() });
     }
     let key = keys::tenants(&policy.name).at(&tenant.key);
-    let idle = tenant.load.active == 0 && tenant.waiting.is_empty();
+    let idle = tenant.load.active == 0 && tenant.waiting.is_empty() && tenant.tally.is_none();
     let look_again = if idle { tenant.load.empties_at(policy) } else { tenant.load.frees_at(policy, tx.now) };
     if idle && look_again.is_none() {
         tx.delete(key);
@@ -83,10 +84,19 @@ pub(super) fn save_tenant(
 
 /// Creates or changes a checked quota.
 pub fn create_quota_policy(tx: &mut Txn<'_>, policy: &QuotaPolicy) -> Ruling<()> {
-    let quota = match tx.get(&keys::quotas().at(&policy.name))? {
+    let stored = tx.get(&keys::quotas().at(&policy.name))?;
+    tx.put(keys::quota_policies().at(&policy.name), policy);
+    let quota = match stored {
         Some(quota) if quota.policy == *policy => return Ok(()),
         Some(quota) => QuotaRecord { policy: policy.clone(), sweep: Some(Bytes::new()), ..quota },
-        None => QuotaRecord { policy: policy.clone(), load: Load::default(), waiting: 0, turns: 0, sweep: None },
+        None => QuotaRecord {
+            policy: policy.clone(),
+            load: Load::default(),
+            waiting: 0,
+            turns: 0,
+            sweep: None,
+            recount: None,
+        },
     };
     tend_quota(tx, quota)
 }
@@ -141,7 +151,7 @@ pub(crate) fn restore_rate_log(
     Ok(())
 }
 
-/// Whether an execution's quota has no room for it. One whose quota was set aside as damaged is held.
+/// Whether an execution's quota has no room for it. One whose quota is missing is held.
 pub(crate) fn is_throttled(tx: &mut Txn<'_>, spec: &Spec) -> Ruling<bool> {
     let Some(named) = &spec.quota else { return Ok(false) };
     let Some(quota) = tx.get(&keys::quotas().at(&named.policy))? else { return Ok(true) };

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use ff_core::{Hint, QuotaRef};
 
-use super::quota::{save_quota, save_tenant};
+use super::{
+    quota::{save_quota, save_tenant},
+    recount::{Position, position},
+};
 use crate::{
     Ruling, Txn,
     record::{Exec, QuotaRecord, TenantRecord, keys},
@@ -12,22 +15,40 @@ use crate::{
 
 /// What an execution means to its quota.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Standing {
+pub(super) struct Standing {
     holds_slot: bool,
     /// Its route and rank, if it is ready.
     place: Option<(i64, i16)>,
 }
 
 impl Standing {
-    fn of(execution: Option<&Exec>) -> Self {
+    pub(super) fn of(execution: Option<&Exec>) -> Self {
         execution.map_or_else(Self::default, |execution| Self {
             holds_slot: execution.holds_slot(),
             place: execution.is_ready().then(|| (execution.spec.route, execution.rank())),
         })
     }
+
+    /// Changes a tenant's counts for an execution that has moved from here to `after`.
+    pub(super) fn shift(self, after: Self, active: &mut u64, waiting: &mut BTreeMap<(i64, i16), u64>) {
+        self.shift_totals(after, active, &mut 0);
+        if let Some(place) = self.place {
+            let left = waiting.remove(&place).unwrap_or(0).saturating_sub(1);
+            waiting.extend((left > 0).then_some((place, left)));
+        }
+        if let Some(place) = after.place {
+            *waiting.entry(place).or_default() += 1;
+        }
+    }
+
+    /// The same for a whole quota's.
+    pub(super) fn shift_totals(self, after: Self, active: &mut u64, waiting: &mut u64) {
+        *active = (*active + u64::from(after.holds_slot)).saturating_sub(self.holds_slot.into());
+        *waiting = (*waiting + u64::from(after.place.is_some())).saturating_sub(self.place.is_some().into());
+    }
 }
 
-type Move = (String, Standing, Standing);
+type Move = (String, Position, Standing, Standing);
 
 pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
     let mut by_policy: BTreeMap<String, Vec<Move>> = BTreeMap::new();
@@ -38,6 +59,7 @@ pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
             if let Some(quota) = quota.as_ref().filter(|_| from != to) {
                 by_policy.entry(quota.policy.clone()).or_default().push((
                     quota.key.clone().unwrap_or_default(),
+                    position(after),
                     from,
                     to,
                 ));
@@ -67,20 +89,13 @@ fn apply(tx: &mut Txn<'_>, mut quota: QuotaRecord, moves: &[Move]) -> Ruling<()>
         Ok(())
     })?;
     let had_room = quota.room(now) > 0;
-    for (key, before, after) in moves {
+    for (key, at, before, after) in moves {
         let Some(slot) = tenants.get_mut(key.as_str()) else { continue };
         let (_, tenant) = slot.get_or_insert_with(|| (Default::default(), TenantRecord::new(&mut quota, key)));
-        if let Some(place) = before.place {
-            quota.waiting = quota.waiting.saturating_sub(1);
-            let left = tenant.waiting.remove(&place).unwrap_or(0).saturating_sub(1);
-            tenant.waiting.extend((left > 0).then_some((place, left)));
-        }
-        if let Some(place) = after.place {
-            quota.waiting += 1;
-            *tenant.waiting.entry(place).or_default() += 1;
-        }
-        for load in [&mut quota.load, &mut tenant.load] {
-            load.active = (load.active + u64::from(after.holds_slot)).saturating_sub(u64::from(before.holds_slot));
+        before.shift(*after, &mut tenant.load.active, &mut tenant.waiting);
+        before.shift_totals(*after, &mut quota.load.active, &mut quota.waiting);
+        if let Some(recount) = &mut quota.recount {
+            recount.note(tenant, *at, *before, *after);
         }
         if after.holds_slot && !before.holds_slot {
             tenant.turn = quota.next_turn();

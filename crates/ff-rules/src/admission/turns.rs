@@ -7,7 +7,7 @@ use ff_core::ExecutionId;
 use super::quota::{save_quota, save_tenant};
 use crate::{
     Ruling, Txn,
-    record::{TenantRecord, keys, short_hash},
+    record::{TenantRecord, TurnRecord, keys, short_hash},
     storage::{Queue, Search},
 };
 
@@ -30,7 +30,7 @@ pub(crate) fn take_turns(
 ) -> Ruling<(Vec<ExecutionId>, bool)> {
     let Some(mut quota) = tx.get(&keys::quotas().at(policy))? else { return Ok((Vec::new(), false)) };
     let max = quota.room(tx.now).min(u64::from(max)) as usize;
-    let lines = tx.each(routes, |tx, route| Ok(tx.scan(&keys::turns(*route), None, max)?.items))?;
+    let lines = tx.each(routes, |tx, route| standing_in_line(tx, policy, *route, max))?;
     let heads: BTreeSet<_> = lines.into_iter().flatten().map(|place| (place.rank, place.turn, place.tenant)).collect();
     let heads: Vec<_> = heads.into_iter().take(max).collect();
     let keys: Vec<_> = heads.iter().map(|(.., key)| key).collect::<BTreeSet<_>>().into_iter().collect();
@@ -80,4 +80,20 @@ pub(crate) fn take_turns(
     let ids: Vec<_> = order.into_iter().filter_map(|index| offered[index].next().copied()).collect();
     let cut_short = heads.len() == max && (1..max).contains(&ids.len());
     Ok((ids, cut_short))
+}
+
+/// The first places in a route's line. A damaged tenant leaves its places behind, and they are removed here.
+fn standing_in_line(tx: &mut Txn<'_>, policy: &str, route: i64, max: usize) -> Ruling<Vec<TurnRecord>> {
+    let places = tx.scan(&keys::turns(route), None, max)?.items;
+    let held = tx.each(places, |tx, place| {
+        let tenant = tx.peek(&keys::tenants(policy).at(&place.tenant))?;
+        if tenant.is_some_and(|it| it.in_line && it.turn == place.turn && it.waiting.contains_key(&(route, place.rank)))
+        {
+            return Ok(Some(place));
+        }
+        tx.delete(keys::turns(route).at(place.rank.to_be_bytes()).at(place.turn.to_be_bytes()));
+        tx.set_aside.push(format!("a place in line of the tenant {:?}", place.tenant));
+        Ok(None)
+    })?;
+    Ok(held.into_iter().flatten().collect())
 }

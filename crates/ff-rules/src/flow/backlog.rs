@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use ff_core::{CancelPolicy, EdgeState, ExecutionId, FlowId, FlowState, State};
 
-use super::{cancel, edges, find, load, member, orphans, push, save};
+use super::{cancel, edges, find, load, member, orphans, push, push_chore, save};
 use crate::{
     Ruling, Txn,
     record::{Chore, ChoreKind, Exec, FlowRecord, keys},
@@ -73,9 +73,13 @@ fn take_chores(tx: &mut Txn<'_>, id: FlowId, budget: &mut u32, wave: &mut Vec<(F
 fn run(tx: &mut Txn<'_>, flow: FlowId, chore: Chore) -> Ruling<()> {
     let (after, limit) = (chore.after.as_deref(), PAGE as usize);
     let next = match chore.kind {
-        ChoreKind::Start | ChoreKind::Cancel => {
+        ChoreKind::Start | ChoreKind::Cancel | ChoreKind::Review => {
             let found = tx.scan(&keys::members(flow), after, limit)?;
-            let act = if matches!(chore.kind, ChoreKind::Start) { let_go } else { cancel::cancel_if_affected };
+            let act = match chore.kind {
+                ChoreKind::Start => let_go,
+                ChoreKind::Cancel => cancel::cancel_if_affected,
+                _ => review,
+            };
             for_each(tx, found.items.into_iter().map(|member| member.id).collect(), act)?;
             found.next
         }
@@ -145,6 +149,16 @@ fn let_go(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
         None => return Ok(()),
     }
     member::evaluate(tx, execution)
+}
+
+fn review(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()> {
+    let Some(member) = &execution.member else { return Ok(()) };
+    let Some(mut flow) = find(tx, member.flow)?.filter(|flow| flow.state != FlowState::Draft) else { return Ok(()) };
+    push_chore(tx, &mut flow, ChoreKind::Resolve(execution.id), member.outputs);
+    push_chore(tx, &mut flow, ChoreKind::Children(execution.id), member.children);
+    let act = if flow.cancels_idle_members() { cancel::cancel_if_affected } else { let_go };
+    save(tx, flow);
+    act(tx, execution)
 }
 
 fn end_if_done(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {

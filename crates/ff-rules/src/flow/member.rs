@@ -10,7 +10,7 @@ use crate::{
     transition::{self, bystander, permanent},
 };
 
-fn is_blamed(member: &Membership, state: State) -> bool {
+pub(super) fn is_blamed(member: &Membership, state: State) -> bool {
     state.is_final() && state != State::Completed && !member.excused
 }
 

@@ -9,6 +9,7 @@ mod edges;
 mod member;
 mod orphans;
 mod read;
+mod rebuild;
 
 pub use backlog::advance_flow;
 pub(crate) use backlog::{advance_touched, tend};
@@ -22,6 +23,7 @@ use ff_core::{EngineError, FlowId, FlowState, StateKind};
 pub(crate) use member::{evaluate, prepare_replay, save_moved};
 pub(crate) use orphans::recall_children;
 pub use read::{describe_edge, describe_flow, find_flow_member, list_edges, list_flow_members, list_flows};
+pub(crate) use rebuild::{find_parent, rebuild_flow, restore_edge};
 
 use crate::{
     Ruling, Txn,

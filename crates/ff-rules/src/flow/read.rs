@@ -1,6 +1,6 @@
 //! Reading flows and edges.
 
-use ff_core::{Direction, Edge, Execution, ExecutionId, Flow, FlowId, Page, PageRequest, creation_key};
+use ff_core::{Direction, Edge, Execution, ExecutionId, Flow, FlowId, Page, PageRequest};
 
 use super::{find, load};
 use crate::{
@@ -37,9 +37,10 @@ pub fn list_flows(tx: &mut Txn<'_>, request: &PageRequest) -> Ruling<Page<Flow>>
     if let Some((time, id)) = request.after_creation()? {
         scan.to = keys::listed_flow(time, FlowId::from_bytes(id)).raw.key;
     }
-    let ids = tx.scan_with(&prefix, scan)?.items;
-    let flows = tx.each(ids, describe_flow)?.into_iter().flatten().collect();
-    Ok(Page::cut(flows, request, |flow| creation_key(flow.created_at, flow.id.as_bytes())))
+    // The cursor comes from the list's keys, because a flow that was rebuilt may have another creation time.
+    let page = Page::cut(tx.scan_raw(scan)?.items, request, |(key, _)| key[prefix.raw.key.len()..].to_vec());
+    let ids = page.items.iter().filter_map(|(key, _)| key.last_chunk().copied().map(FlowId::from_bytes));
+    Ok(Page::new(tx.each(ids, describe_flow)?.into_iter().flatten().collect(), page.next_cursor))
 }
 
 /// A flow's members and their children, in the order they were added.

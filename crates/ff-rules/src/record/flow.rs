@@ -186,4 +186,6 @@ pub enum ChoreKind {
     /// Reopen the children that were cancelled with this member, or if told not to, leave them cancelled for good.
     /// Then let the member go.
     Orphans(ExecutionId, bool),
+    /// Do for every member what a lost chore might have done.
+    Review,
 }

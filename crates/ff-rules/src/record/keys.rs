@@ -53,6 +53,8 @@ pub(crate) enum Shelf {
     Schedule = 140,
     Checkpoint = 141,
     DamagedRecord = 142,
+    DamageReport = 143,
+    QuotaPolicy = 144,
     Stamp = 150,
 }
 
@@ -128,6 +130,7 @@ deployment_shelves! {
     retention, Retention, Retention;
     keyring, Keyring, Keyring;
     quotas, Quota, QuotaRecord;                // by name
+    quota_policies, QuotaPolicy, ff_core::QuotaPolicy; // by name; a second copy, to rebuild a quota from
     budgets, Budget, BudgetRecord;             // by name
     schedules, Schedule, ScheduleRecord;       // by name
     checkpoints, Checkpoint, Bytes;            // by key
@@ -188,4 +191,9 @@ pub(crate) fn stamped(stamp: &RecordKey) -> RecordKey {
 /// Where the bytes of a damaged record are kept.
 pub(crate) fn damaged_record(key: &RecordKey) -> Key<Bytes> {
     Key::new(&key.owner, Shelf::DamagedRecord).at(&key.key)
+}
+
+/// What maintenance has yet to say and do about a damaged record.
+pub(crate) fn damage_report(key: &RecordKey) -> Key<DamageReport> {
+    Key::new(&key.owner, Shelf::DamageReport).at(&key.key)
 }

@@ -102,6 +102,48 @@ pub struct QuotaRecord {
     pub turns: u64,
     /// A change of the policy has yet to reach the tenants after this key.
     pub sweep: Option<Bytes>,
+    #[serde(default)]
+    pub recount: Option<Recount>,
+}
+
+/// A quota's recount after damage, with the totals so far.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Recount {
+    pub stage: RecountStage,
+    pub active: u64,
+    pub waiting: u64,
+}
+
+/// Each stage has the last key, or creation time and id, that it has dealt with.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum RecountStage {
+    /// Removing the tallies of an earlier recount from the tenants.
+    Clearing(Option<Bytes>),
+    /// Going through the executions.
+    Counting((i64, ExecutionId)),
+    /// Replacing each tenant's counts with its tally.
+    Applying(Option<Bytes>),
+}
+
+/// What a recount has found of one tenant.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub active: u64,
+    pub waiting: BTreeMap<(i64, i16), u64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DamageReport {
+    pub text: String,
+    pub remedy: Option<Remedy>,
+}
+
+/// A repair that is left to maintenance, because the call that met the damage may hold copies of what it changes.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Remedy {
+    RecountQuotas,
+    /// From this upstream to this downstream.
+    RestoreEdge(ExecutionId, ExecutionId),
 }
 
 /// One key of a quota, while it has work or counts against the rate.
@@ -116,6 +158,8 @@ pub struct TenantRecord {
     pub turn: u64,
     /// It is not throttled, and so stands in line once for each entry of `waiting`.
     pub in_line: bool,
+    #[serde(default)]
+    pub tally: Option<Tally>,
 }
 
 /// A tenant's place in line for one route and rank.

@@ -9,7 +9,7 @@ use crate::{
     Ruling, Txn,
     lease::leased,
     record::{Exec, WaitpointRecord, keys},
-    txn::both,
+    txn::{both, own_answer},
 };
 
 /// Opens a waitpoint, unless it exists and has not lapsed, and returns its token under the current key.
@@ -79,15 +79,19 @@ pub fn list_pending_waitpoints(tx: &mut Txn<'_>, id: ExecutionId, request: &Page
 
 /// Installs the first signing key, unless there is one.
 pub fn seed_signing_key(tx: &mut Txn<'_>, key: &SigningKey) -> Ruling<Seeded> {
-    if let Some(keyring) = tx.get(&keys::keyring())? {
-        return Ok(keyring.already_seeded(key));
+    match own_answer(tx.get(&keys::keyring()))? {
+        Ok(Some(keyring)) => return Ok(keyring.already_seeded(key)),
+        Ok(None) => tx.put(keys::keyring(), &Keyring::new(key.clone())),
+        // Every process seeds as it connects, which a damaged keyring must not stop.
+        Err(error) if error.code() == "corruption" => return Ok(Seeded::new(true, false)),
+        Err(error) => return Err(error.into()),
     }
-    tx.put(keys::keyring(), &Keyring::new(key.clone()));
     Ok(Seeded::new(false, true))
 }
 
-/// Signs with `key` from now on.
+/// Signs with `key` from now on. It replaces a damaged keyring.
 pub fn rotate_signing_key(tx: &mut Txn<'_>, key: &SigningKey, grace_ms: u64) -> Ruling<Rotated> {
+    tx.forgiving = true;
     let mut keyring = tx.get(&keys::keyring())?.unwrap_or_else(|| Keyring::new(key.clone()));
     let previous = keyring.rotate(key.clone(), grace_ms, tx.now)?;
     tx.put(keys::keyring(), &keyring);

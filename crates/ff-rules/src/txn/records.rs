@@ -8,10 +8,8 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::{Halt, Ruling, Txn};
 use crate::{
-    record::{
-        keys::{self, Key},
-        pack_into,
-    },
+    damage,
+    record::{keys::Key, pack_into},
     storage::{RecordKey, RecordRow, Scan, Timer},
     version::{self, Unreadable},
 };
@@ -74,14 +72,19 @@ impl Txn<'_> {
     fn decode<T: DeserializeOwned>(&mut self, key: &RecordKey, value: &Bytes) -> Ruling<Option<T>> {
         match version::decode(value) {
             Ok(record) => Ok(Some(record)),
-            Err(Unreadable::Damaged) if self.forgiving => {
-                self.set_aside.push(key.to_string());
-                self.put(keys::damaged_record(key), value);
-                self.delete_raw(key.clone());
-                Ok(None)
+            Err(Unreadable::Damaged) if self.forgiving || damage::is_met_in_passing(key) => {
+                // Another call may have replaced it before this one got the lock.
+                if let Some(row) = self.row(key, true)?.filter(|row| row.value == *value) {
+                    damage::set_aside(self, key, &row)?;
+                }
+                self.row(key, true)?.map_or(Ok(None), |row| self.decode(key, &row.value))
             }
             Err(why) => Err(why.error(key).into()),
         }
+    }
+
+    pub(crate) fn has_written_records(&self) -> bool {
+        !self.written.is_empty()
     }
 
     pub(crate) fn put<T: Serialize>(&mut self, key: Key<T>, value: &T) {
@@ -177,7 +180,11 @@ impl Txn<'_> {
         request: &PageRequest,
         suffix: impl Fn(&T) -> Vec<u8>,
     ) -> Ruling<Page<T>> {
-        let items = self.scan(prefix, request.after()?.as_deref(), request.limit as usize + 1)?.items;
+        let Scanned { items, next } = self.scan(prefix, request.after()?.as_deref(), request.limit as usize + 1)?;
+        if next.is_some() && items.len() <= request.limit as usize {
+            // Records that were set aside have left the page short, but the listing goes on.
+            return Ok(Page::continued(items, next.as_deref()));
+        }
         Ok(Page::cut(items, request, suffix))
     }
 }

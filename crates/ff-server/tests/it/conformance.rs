@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Mutex};
 
-use ff_conformance::{Connection, Harness, async_trait};
+use ff_conformance::{Connection, Harness, RecordKind, async_trait};
 use ff_core::ExecutionId;
 use ff_server::Scope;
 
@@ -41,6 +41,15 @@ impl Harness for Servers {
         let damaged =
             self.database().execute(&format!("UPDATE packs SET records = x'c1' WHERE {alone}"), [id.as_bytes()]);
         assert_eq!(damaged.unwrap(), 1);
+    }
+
+    async fn damage_records(&self, kind: RecordKind, name: &str) -> bool {
+        let db = self.database();
+        for pattern in kind.sql_key_patterns(name) {
+            db.execute("UPDATE records SET value = x'c1' WHERE hex(key) LIKE ?1", [pattern]).unwrap();
+        }
+        db.execute("UPDATE events SET body = x'c1' WHERE ?1", [kind == RecordKind::Events]).unwrap();
+        true
     }
 
     async fn stored(&self) -> BTreeMap<String, u64> {

@@ -4,7 +4,7 @@ use super::Graph;
 use crate::prelude::*;
 
 /// A plain execution of kind `parent` that waits for children of these names.
-async fn family<'a>(s: &'a Store, children: &[&str]) -> Result<(Graph<'a>, Claimed)> {
+pub(super) async fn family<'a>(s: &'a Store, children: &[&str]) -> Result<(Graph<'a>, Claimed)> {
     let parent = s.start(job_of("parent")).await?;
     suspended(s.wait_children(&parent.handle, spawn("spawn", children)).await?);
     Ok((Graph { s, id: FlowId::from_bytes(*parent.id.as_bytes()) }, parent))

@@ -6,8 +6,9 @@ mod children;
 mod evaluator;
 mod joins;
 mod random;
+mod replays;
 
-pub use {building::*, cancelling::*, children::*, joins::*, random::*};
+pub use {building::*, cancelling::*, children::*, joins::*, random::*, replays::*};
 
 use crate::prelude::*;
 
