@@ -1,4 +1,4 @@
-//! Builds the targets in `fuzz/` with libFuzzer's instrumentation, which stable Rust has, and runs them in turn.
+//! Builds the targets in `tools/fuzz/` with libFuzzer's instrumentation, which stable Rust has, and runs them in turn.
 
 use std::fs;
 use std::path::Path;
@@ -32,7 +32,7 @@ pub fn fuzz(args: &[String]) -> Result<()> {
         }
     }
     let root = workspace_root();
-    let (home, build) = (root.join("fuzz"), root.join("target/fuzz"));
+    let (home, build) = (root.join("tools/fuzz"), root.join("target/fuzz"));
     // Naming the platform keeps the instrumentation out of build scripts, which libFuzzer is not linked into.
     let host = Command::new("rustc").args(["--print", "host-tuple"]).output().context("cannot run rustc")?.stdout;
     let host = String::from_utf8(host)?.trim().to_owned();

@@ -47,7 +47,7 @@ impl Engine {
             Self::FlowFabric => Command::new(env::current_exe()?),
             _ if self.is_npm() => {
                 let mut node = Command::new("node");
-                node.arg(in_repository("bench/peers-npm/peers.mjs"));
+                node.arg(in_repository("tools/peers-npm/peers.mjs"));
                 node
             }
             _ => Command::new(in_repository("target/peers/release/peers-rust")),
@@ -66,12 +66,12 @@ pub fn install(engines: impl Iterator<Item = Engine>) -> Result<()> {
     let peers: BTreeSet<Engine> = engines.filter(|engine| *engine != Engine::FlowFabric).collect();
     if peers.iter().any(|peer| peer.is_npm()) {
         let arguments = ["install", "--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"];
-        run(Command::new("npm").args(arguments).current_dir(in_repository("bench/peers-npm")))?;
+        run(Command::new("npm").args(arguments).current_dir(in_repository("tools/peers-npm")))?;
     }
     if peers.iter().any(|peer| !peer.is_npm()) {
         let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
         cargo.args(["build", "--release", "--target-dir"]).arg(in_repository("target/peers"));
-        run(cargo.current_dir(in_repository("bench/peers-rust")))?;
+        run(cargo.current_dir(in_repository("tools/peers-rust")))?;
     }
     Ok(())
 }

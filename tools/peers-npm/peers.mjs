@@ -1,5 +1,5 @@
 // Runs one benchmark step on one npm peer. `cargo xtask bench --peers` calls it.
-// It follows crates/ff-bench/src/method.rs.
+// It follows tools/ff-bench/src/method.rs.
 //
 // usage: node peers.mjs PEER URL STEP COUNT PAYLOAD_BYTES
 import { once } from "node:events";

@@ -15,7 +15,7 @@ fn append_sources(dir: &Path, all: &mut String) {
 #[test]
 fn every_guarantee_names_tests_that_exist() {
     let (root, mut sources) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."), String::new());
-    append_sources(&root.join("crates"), &mut sources);
+    ["crates", "tools"].iter().for_each(|folder| append_sources(&root.join(folder), &mut sources));
     let page = fs::read_to_string(root.join("docs/guarantees.md")).unwrap();
     let tables = page.split("\n\n").filter(|block| block.starts_with("| Guarantee | Tests |"));
     let rows = tables.flat_map(|table| table.lines().skip(2));

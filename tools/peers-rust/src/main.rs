@@ -6,7 +6,7 @@ mod apalis;
 mod bullmq;
 mod graphile;
 // The same file times FlowFabric.
-#[path = "../../../crates/ff-bench/src/method.rs"]
+#[path = "../../ff-bench/src/method.rs"]
 mod method;
 
 use anyhow::{Result, bail};
