@@ -18,7 +18,7 @@ macro_rules! identifier {
         impl $name {
             /// A new id in a random slot. Ids made by one process sort in the order they were made.
             pub fn generate() -> Self {
-                Self(Uuid::now_v7())
+                Self(of_this_process(Uuid::now_v7()))
             }
 
             /// This id, moved to `slot`.
@@ -96,6 +96,12 @@ identifier! {
     SignalId, "a signal id";
 }
 
+/// A forked process inherits its parent's random generator, and would draw the same ids. So the process's own number
+/// goes into the random bits, above the last byte, which a slot may replace.
+fn of_this_process(random: Uuid) -> Uuid {
+    Uuid::from_u128(random.as_u128() ^ (u128::from(std::process::id() & 0xff_ffff) << 8))
+}
+
 /// The slot of whatever `key` creates or names, so that every user of the key meets in one partition.
 pub fn slot_for_key(key: &str) -> u8 {
     crc32c::crc32c(key.as_bytes()).to_le_bytes()[0]
@@ -103,6 +109,6 @@ pub fn slot_for_key(key: &str) -> u8 {
 
 /// A random number for a lease, grant or waitpoint: never zero, and exact in a double.
 pub fn random_nonce() -> u64 {
-    let (_, random) = Uuid::new_v4().as_u64_pair();
+    let (_, random) = of_this_process(Uuid::new_v4()).as_u64_pair();
     (random & ((1 << 52) - 1)).max(1)
 }

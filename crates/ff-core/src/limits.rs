@@ -29,6 +29,12 @@ pub const PAGE: usize = 1_000;
 pub const PAGE_BYTES: usize = 8 << 20;
 /// A claim or a read of frames stops adding items once they hold this many bytes.
 pub const REPLY_BYTES: usize = 32 << 20;
+/// A claimed task comes with at most this many of its steps.
+pub const FIRST_STEPS: usize = 100;
+/// Those steps hold at most this many bytes, with the signals that their waits took.
+pub const FIRST_STEPS_BYTES: usize = 64 << 10;
+/// At most this many tasks of one claim come with steps.
+pub const TASKS_WITH_STEPS: usize = 256;
 /// Members of a flow.
 pub const FLOW_MEMBERS: usize = 100_000;
 /// Edges of a flow.

@@ -4,8 +4,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Appended, ClaimRequest, Claims, Ending, EngineError, Finish, Finished, FrameBatch, Handle, Renewed, Result, Spawn,
-    StepValue, Suspend, Suspension, codec::envelope, limits, random_nonce,
+    Appended, ClaimRequest, Claims, Ending, EngineError, Finish, Finished, FrameBatch, Handle, HandleKind, Member,
+    Renewed, Resolution, Result, Spawn, StepValue, Suspend, Suspension, codec::envelope, limits, random_nonce,
 };
 
 carrier! {
@@ -84,6 +84,27 @@ pub enum WaitFor {
 
 /// The outcome of a wait. One that was over already comes with the value of its step.
 pub type Waited = Suspension<(), StepValue>;
+
+#[doc(hidden)]
+impl Waited {
+    /// As the answer to a wait for a condition.
+    pub fn into_resolution(self) -> Result<Suspension<(), Resolution>> {
+        match self {
+            Self::Suspended(()) => Ok(Suspension::Suspended(())),
+            Self::AlreadySatisfied(StepValue::Wait(resolution)) => Ok(Suspension::AlreadySatisfied(resolution)),
+            Self::AlreadySatisfied(_) => unanswered(),
+        }
+    }
+
+    /// As the answer to a wait for children under `handle`.
+    pub fn into_children(self, handle: &Handle) -> Result<Suspension<Handle, Vec<Member>>> {
+        match self {
+            Self::Suspended(()) => Ok(Suspension::Suspended(handle.with_kind(HandleKind::Suspended))),
+            Self::AlreadySatisfied(StepValue::Children(children)) => Ok(Suspension::AlreadySatisfied(children)),
+            Self::AlreadySatisfied(_) => unanswered(),
+        }
+    }
+}
 
 /// An answer for each item of an [`Exchange`], in the same places.
 #[derive(Clone, Debug, Default)]
