@@ -1,6 +1,7 @@
 //! Contributor commands, run as `cargo xtask COMMAND`.
 
 mod dist;
+mod embedding;
 mod fuzz;
 mod process;
 mod services;
@@ -18,7 +19,7 @@ usage: cargo xtask COMMAND
 
   test [CARGO ARGS] [FILTER] [-- TEST ARGS]   run the tests, with throwaway Postgres and Valkey servers
   test --full[=PART,PART]                     also the slow ones: failover, sync, features, schemathesis,
-                                              sentinel, pgbouncer, postgres-18, redis-7.0
+                                              sentinel, pgbouncer, postgres-18, redis-7.0, embedding, upgrade
   services                                    keep those servers up until Ctrl-C, and print their variables
   golden                                      write missing golden blobs; refuse to change existing ones
   api [--record]                              check the public Rust API against api/, or add new items to it

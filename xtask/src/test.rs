@@ -26,11 +26,12 @@ const RELEASED_BIN_VAR: &str = "FF_TEST_RELEASED_BIN";
 type Part = fn(&Arguments) -> Result<()>;
 
 /// What `--full` adds, by the names that `--full=NAME,NAME` picks from.
-const PARTS: [(&str, Part); 9] = [
+const PARTS: [(&str, Part); 10] = [
     ("failover", failover),
     ("sync", sync_faults),
     ("upgrade", upgrade),
     ("features", features),
+    ("embedding", |_| crate::embedding::check()),
     ("schemathesis", schemathesis),
     ("sentinel", sentinel),
     ("pgbouncer", pgbouncer),

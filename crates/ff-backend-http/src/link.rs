@@ -318,8 +318,7 @@ fn tls_config(url: &Url, ca_file: Option<&str>) -> Result<ClientConfig> {
     } else if url.scheme() == "https" {
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     }
-    #[allow(deprecated, reason = "ring is the provider of every store's driver, and needs no C++ toolchain")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let versions = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
     Ok(versions.map_err(EngineError::configuration)?.with_root_certificates(roots).with_no_client_auth())
 }

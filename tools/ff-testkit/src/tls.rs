@@ -74,7 +74,6 @@ async fn relay(mut client: TcpStream, acceptor: TlsAcceptor, store_port: u16, is
 }
 
 /// Writes `ca.pem`, and the `.pem` and `.key` files of the `server` and `client` that it vouches for.
-#[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
 fn issue_certificates(dir: &Path, checks_clients: bool) -> io::Result<ServerConfig> {
     std::fs::write(dir.join("openssl.cnf"), EXTENSIONS)?;
     let openssl = |line: String| output_of(Command::new("openssl").current_dir(dir).args(line.split(' ')));
@@ -89,7 +88,7 @@ fn issue_certificates(dir: &Path, checks_clients: bool) -> io::Result<ServerConf
     }
     let certificate = |file| CertificateDer::from_pem_file(dir.join(file)).map_err(io::Error::other);
     let key = PrivateKeyDer::from_pem_file(dir.join("server.key")).map_err(io::Error::other)?;
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let mut clients = WebPkiClientVerifier::no_client_auth();
     if checks_clients {
         let mut roots = RootCertStore::empty();

@@ -29,8 +29,7 @@ pub(crate) struct TlsOptions {
 
 impl TlsOptions {
     pub fn load(&self) -> Result<TlsConfig> {
-        #[allow(deprecated, reason = "ring is the provider that the whole workspace builds with")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let builder = ClientConfig::builder_with_provider(Arc::clone(&provider));
         let builder = builder.with_safe_default_protocol_versions().map_err(EngineError::configuration)?;
         let mut roots = RootCertStore::empty();

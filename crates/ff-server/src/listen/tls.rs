@@ -24,8 +24,7 @@ impl Tls {
         let private = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes()).map_err(|_| {
             EngineError::configuration(format!("{} holds no unencrypted PEM private key", key.display()))
         })?;
-        #[allow(deprecated, reason = "ring is the provider of every store's driver, and needs no C++ toolchain")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let mut config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(certificates, private))

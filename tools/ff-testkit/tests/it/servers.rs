@@ -9,11 +9,10 @@ use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
 const PASSWORD: &str = "p@ss \"word";
 
-#[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
 fn over_tls(server: &Server, stream: TcpStream) -> impl Read + Write + use<> {
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(server.ca_file()).unwrap()).unwrap();
-    let config = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+    let config = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots)

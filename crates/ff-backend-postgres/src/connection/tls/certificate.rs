@@ -1,10 +1,10 @@
 //! The parts of an X.509 certificate (RFC 5280) that rustls does not show, of version 1 as well as 3.
 
+use aws_lc_rs::digest;
 use der::{
     Decode, Reader, SliceReader, Tag, Tagged,
     asn1::{AnyRef, BitStringRef, GeneralizedTime, UtcTime},
 };
-use ring::digest;
 
 // Object identifiers, as they are encoded.
 const COMMON_NAME: &[u8] = b"\x55\x04\x03";

@@ -164,10 +164,9 @@ impl Tls {
         Ok(Channel { stream: Box::new(stream), end_point, identity_missed })
     }
 
-    #[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
     fn configure(&self) -> Result<(ClientConfig, Arc<Identity>)> {
         // Named, since an application that also builds aws-lc leaves rustls without a default.
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let verifier =
             Verifier { trust: self.trust(&provider)?, algorithms: provider.signature_verification_algorithms };
         let key = self.identity.as_ref().map(|(certificate, key)| load_identity(certificate, key, &provider));

@@ -18,8 +18,7 @@ fn openssl(folder: &Path, line: &str) {
 
 /// Ends TLS in front of `server` with the certificate `NAME.pem`, and returns the URL.
 async fn showing(server: &Server, name: &str) -> String {
-    #[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let key = provider.key_provider.load_private_key(PrivateKeyDer::from_pem_file(server.dir().join("key")).unwrap());
     let certificate = CertificateDer::from_pem_file(server.dir().join(format!("{name}.pem"))).unwrap();
     // Built by hand, since rustls's own constructors refuse a version 1 certificate.

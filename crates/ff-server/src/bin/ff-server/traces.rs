@@ -20,8 +20,7 @@ impl Exporter {
     /// Call it outside the runtime: the exporter blocks, on a thread of its own.
     pub fn start() -> Result<Self> {
         // The exporter's HTTP client takes its cryptography from the process's default.
-        #[allow(deprecated, reason = "ring is the provider of every store's driver, and needs no C++ toolchain")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
         let spans = SpanExporter::builder().with_http().build().context("cannot export traces")?;
         let resource = Resource::builder().with_service_name(service_name());
         Ok(Self(SdkTracerProvider::builder().with_resource(resource.build()).with_batch_exporter(spans).build()))

@@ -17,8 +17,7 @@ pub struct Api {
 
 impl Api {
     pub fn new(url: &str) -> Self {
-        #[allow(deprecated, reason = "the provider that the rest of the workspace builds")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
         let tls = tls.with_root_certificates(rustls::RootCertStore::empty()).with_no_client_auth();
         let client = Client::builder().tls_backend_preconfigured(tls).no_proxy().timeout(PATIENCE);

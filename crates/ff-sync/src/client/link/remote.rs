@@ -90,8 +90,7 @@ fn connector(ca_file: Option<&str>) -> Result<TlsConnector> {
     if roots.add_parsable_certificates(trusted).0 == 0 && ca_file.is_some() {
         return Err(unusable(&"it holds no PEM certificate"));
     }
-    #[allow(deprecated, reason = "ring is the provider of the rest of the engine")]
-    let builder = ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let builder = ClientConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
     let builder = builder.with_safe_default_protocol_versions().map_err(EngineError::configuration)?;
     Ok(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into())
 }
