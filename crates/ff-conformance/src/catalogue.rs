@@ -101,6 +101,18 @@ macro_rules! catalogue {
                 a_cursor_older_than_the_log_is_an_error_and_not_a_gap
                 a_short_or_foreign_cursor_is_refused
             }
+            exchanges {
+                an_exchange_answers_each_item_in_its_place
+                a_refused_item_of_an_exchange_harms_no_other
+                a_claim_sees_the_members_and_children_that_its_exchange_released
+                a_claim_takes_the_quota_slot_that_its_exchange_freed
+                work_that_an_exchange_hands_back_keeps_its_place_and_its_events
+                a_repeated_exchange_changes_nothing_and_returns_the_same_tasks
+                a_repeated_claim_returns_only_live_leases_and_a_late_one_takes_nothing
+                racing_repeats_of_a_claim_lease_one_batch
+                the_receipt_of_a_claim_is_not_kept_for_long
+                claimed_tasks_come_with_their_first_steps
+            }
             executions {
                 an_empty_lane_yields_nothing
                 claims_take_the_highest_priority_and_then_the_oldest

@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use ff_core::{
-    AttemptKind, ClaimRequest, Claimed, Claims, EngineError, ExecutionId, Fence, GrantKind, Handle, HandleKind, Hint,
-    LeaseChange, State, ValidationKind, codec::handle::BackendTag, limits,
+    AttemptKind, Bytes, ClaimRequest, Claimed, Claims, EngineError, ExecutionId, GrantKind, Handle, HandleKind, Hint,
+    LeaseChange, State, Timestamp, ValidationKind, codec::handle::BackendTag, limits,
 };
 
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Admits and leases what is ready.
-pub fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> Ruling<Claims> {
+pub(crate) fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimRequest) -> Ruling<Claims> {
     let worker: Arc<str> = request.worker.as_str().into();
     let (admitted, mut again) = admit(tx, request)?;
     let mut bytes = 0;
@@ -55,16 +55,14 @@ pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exe
         None => Ok(()),
     })?;
     let admitted = tx.each(&selection.chosen, |tx, id| Ok(end_if_doomed(tx, *id)?.then_some(*id)))?;
-    Ok((
-        admitted.into_iter().flatten().collect(),
-        selection.cut_short || !tx.set_aside.is_empty() || tx.saved_count() > 0,
-    ))
+    let passed_over = admitted.iter().any(Option::is_none) || !tx.set_aside.is_empty() || tx.saved_count() > 0;
+    Ok((admitted.into_iter().flatten().collect(), selection.cut_short || passed_over))
 }
 
 /// Ends a chosen execution that must not start, and says whether it is still ready.
 fn end_if_doomed(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<bool> {
     // Nearly all are sound, and are seen to be so without a copy.
-    if let Some(loaded) = tx.loaded(id).filter(|loaded| tx.saved_count() == 0 && !loaded.unreadable)
+    if let Some(loaded) = tx.loaded(id).filter(|loaded| !tx.is_saved(id) && !loaded.unreadable)
         && !is_doomed(tx, loaded)?
     {
         return Ok(loaded.is_ready());
@@ -90,10 +88,9 @@ pub(crate) fn lease(
 ) -> Ruling<Claimed> {
     let payload = blob::payload(tx, &execution)?;
     let (id, now, lease_id) = (execution.id, tx.now, tx.nonce());
-    let (kind, change) = match execution.grant_kind() {
-        GrantKind::Resumed => (HandleKind::Resumed, LeaseChange::Acquired),
-        GrantKind::Reclaim => (HandleKind::Reclaimed, LeaseChange::Reclaimed),
-        _ => (HandleKind::Fresh, LeaseChange::Acquired),
+    let change = match execution.grant_kind() {
+        GrantKind::Reclaim => LeaseChange::Reclaimed,
+        _ => LeaseChange::Acquired,
     };
     let attempt = match execution.attempt.take() {
         Some(open) if open.ended.is_none() => AttemptRecord { worker: Arc::clone(worker), ..open },
@@ -115,7 +112,6 @@ pub(crate) fn lease(
         }
     };
     execution.epoch += 1;
-    let (fence, index) = (Fence::new(id, attempt.id, lease_id, execution.epoch), attempt.index);
     (execution.state, execution.attempt, execution.grant) = (State::Active, Some(attempt), None);
     execution.lease = Some(LeaseRecord {
         id: lease_id,
@@ -125,12 +121,24 @@ pub(crate) fn lease(
         frame_sequence: 0,
         reservations: BTreeMap::new(),
     });
-    let expires_at = crate::lease::extend(&mut execution, now);
+    crate::lease::extend(&mut execution, now);
     transition::emit_lease(tx, &execution, change);
+    let claimed = task(backend, &execution, payload, now).expect("it has just been leased");
+    tx.save(execution);
+    Ok(claimed)
+}
 
-    let spec = &execution.spec;
-    let handle = Handle::issue(backend, kind, fence, index, ttl_ms, &spec.lane, worker);
-    let claimed = Claimed::new(handle, id, &spec.lane, &spec.kind, index, payload, now, expires_at)
+/// An execution as its worker gets it, if it is leased.
+pub(crate) fn task(backend: BackendTag, execution: &Exec, payload: Bytes, now: Timestamp) -> Option<Claimed> {
+    let (spec, lease, attempt) = (&execution.spec, execution.lease.as_ref()?, execution.attempt.as_ref()?);
+    let kind = match attempt.kind {
+        _ if attempt.id != lease.id => HandleKind::Resumed,
+        AttemptKind::Reclaim => HandleKind::Reclaimed,
+        _ => HandleKind::Fresh,
+    };
+    let (fence, index) = (crate::lease::fence_of(execution)?, attempt.index);
+    let handle = Handle::issue(backend, kind, fence, index, lease.ttl_ms, &spec.lane, &attempt.worker);
+    let claimed = Claimed::new(handle, execution.id, &spec.lane, &spec.kind, index, payload, now, lease.expires_at)
         .stop_at(execution.stop_at())
         .tags(execution.tags.clone())
         .steps(execution.steps)
@@ -140,6 +148,5 @@ pub(crate) fn lease(
         .budget(spec.budget.clone())
         .traceparent(spec.traceparent.clone())
         .tracestate(spec.tracestate.clone());
-    tx.save(execution);
-    Ok(claimed)
+    Some(claimed)
 }

@@ -69,8 +69,8 @@ impl EventWriter {
         self.batches.push(batch);
     }
 
-    pub fn finish(self) -> Vec<EventBatch> {
-        self.batches
+    pub fn take_batches(&mut self) -> Vec<EventBatch> {
+        std::mem::take(&mut self.batches)
     }
 }
 

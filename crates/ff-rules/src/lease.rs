@@ -9,13 +9,15 @@ use crate::{
     record::{Exec, Receipt, keys},
     storage::TimerClass,
     transition,
-    txn::own_answer,
 };
 
+/// The fence of its lease, if it has one.
+pub(crate) fn fence_of(execution: &Exec) -> Option<Fence> {
+    Some(Fence::new(execution.id, execution.attempt.as_ref()?.id, execution.lease.as_ref()?.id, execution.epoch))
+}
+
 fn holds(execution: &Exec, fence: Fence) -> bool {
-    execution.lease.as_ref().is_some_and(|lease| lease.id == fence.lease_id)
-        && execution.attempt.as_ref().is_some_and(|attempt| attempt.id == fence.attempt_id)
-        && execution.epoch == fence.lease_epoch
+    fence_of(execution) == Some(fence)
 }
 
 fn check(execution: Exec, fence: Fence, now: Timestamp) -> Result<Exec> {
@@ -88,17 +90,13 @@ pub(crate) fn extend(execution: &mut Exec, now: Timestamp) -> Timestamp {
     })
 }
 
-/// Extends leases. Each has its own answer; an item that is already an error keeps it.
-pub fn renew(tx: &mut Txn<'_>, fences: &[Result<Fence>]) -> Ruling<Vec<Result<Renewed>>> {
-    tx.need(fences.iter().flatten().map(|fence| fence.execution_id))?;
-    let renew_one = |tx: &mut Txn<'_>, fence: &Result<Fence>| {
-        let mut execution = leased(tx, fence.clone()?)?;
-        let renewed = Renewed::new(extend(&mut execution, tx.now), execution.epoch);
-        transition::emit_lease(tx, &execution, LeaseChange::Renewed);
-        tx.save(execution);
-        Ok(renewed)
-    };
-    tx.each(fences, |tx, fence| own_answer(renew_one(tx, fence)))
+/// Extends a lease.
+pub(crate) fn renew(tx: &mut Txn<'_>, fence: Fence) -> Ruling<Renewed> {
+    let mut execution = leased(tx, fence)?;
+    let renewed = Renewed::new(extend(&mut execution, tx.now), execution.epoch);
+    transition::emit_lease(tx, &execution, LeaseChange::Renewed);
+    tx.save(execution);
+    Ok(renewed)
 }
 
 /// Overwrites the execution's progress.

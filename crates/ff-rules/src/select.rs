@@ -40,10 +40,9 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
     if paused || request.max == 0 {
         return Ok(selection);
     }
-    let ready = |queues, limit| Search::Ready { lane: request.lane.clone(), queues, limit };
     let mut by_quota: BTreeMap<Option<&str>, Vec<i64>> = BTreeMap::new();
     let behind_newer = samples_behind_newer(tx, &request.lane)?;
-    tx.each(routes.iter().chain(behind_newer), |tx, sample| {
+    tx.each(routes.iter().map(|sample| &**sample).chain(behind_newer), |tx, sample| {
         if sample.unreadable {
             selection.unreadable.push(sample.id);
         } else if !sample.parked && request.accepts(&sample.spec.kind, &sample.spec.capabilities) {
@@ -53,7 +52,11 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
                     by_quota.entry(policy).or_default().push(sample.spec.route);
                 }
                 Some(WhenSpent::Fail) => {
-                    selection.over_budget.extend(tx.search(ready(vec![sample.queue()], OVER_BUDGET_PER_CLAIM))?);
+                    selection.over_budget.extend(tx.ready(
+                        &request.lane,
+                        vec![sample.queue()],
+                        OVER_BUDGET_PER_CLAIM,
+                    )?);
                 }
                 Some(_) => {}
             }
@@ -69,9 +72,9 @@ pub(crate) fn select(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<Selecti
         }
         None => {
             let queues: Vec<_> = routes.into_iter().map(|route| Queue { route, tenant: 0 }).collect();
-            let mut found = tx.search(ready(queues.clone(), request.max))?;
+            let mut found = tx.ready(&request.lane, queues.clone(), request.max)?;
             if found.iter().any(|id| tx.is_newer(*id)) {
-                found = tx.search(ready(queues, request.max + NEWER_PER_CLAIM))?;
+                found = tx.ready(&request.lane, queues, request.max + NEWER_PER_CLAIM)?;
             }
             Ok(found.iter().copied().filter(|id| !tx.is_newer(*id)).take(request.max as usize).collect())
         }
@@ -99,7 +102,7 @@ fn merge(tx: &Txn<'_>, mut lines: Vec<Vec<ExecutionId>>, max: usize) -> Vec<Exec
         return lines.swap_remove(0);
     }
     lines.iter_mut().for_each(|line| line.reverse());
-    let order = |line: &[ExecutionId]| tx.loaded(*line.last()?).map(Exec::ready_order);
+    let order = |line: &[ExecutionId]| tx.current(*line.last()?).map(Exec::ready_order);
     std::iter::from_fn(|| lines.iter_mut().filter(|line| !line.is_empty()).min_by_key(|line| order(line))?.pop())
         .take(max)
         .collect()

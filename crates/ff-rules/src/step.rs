@@ -45,7 +45,7 @@ pub(crate) fn name_taken(name: &str) -> EngineError {
 }
 
 /// Stores a step's result, unless the same is stored already.
-pub fn record_step(tx: &mut Txn<'_>, fence: Fence, name: &str, envelope: &Bytes) -> Ruling<()> {
+pub(crate) fn record_step(tx: &mut Txn<'_>, fence: Fence, name: &str, envelope: &Bytes) -> Ruling<()> {
     let mut execution = leased(tx, fence)?;
     match find(tx, &execution, name)? {
         Some(StoredStep::Result(stored)) if stored == *envelope => return Ok(()),
@@ -66,14 +66,36 @@ pub fn list_steps(tx: &mut Txn<'_>, id: ExecutionId, request: &PageRequest) -> R
         Some(name) => Some(tx.peek(&keys::step_names(id).at(name))?.ok_or_else(unknown)?.to_be_bytes()),
         None => None,
     };
-    let (steps, after) = (keys::steps(id), after.as_ref().map(|index| &index[..]));
-    let sizes = tx.sizes(&steps, steps.range(after, request.limit + 1))?;
-    let count = count_in_page(sizes.iter().map(|(_, size)| *size)).min(request.limit as usize);
+    page(tx, id, after.as_ref().map(|index| &index[..]), request.limit, count_in_page)
+}
+
+/// The steps that come with a claimed task. Unlike a listing's page, they may be none.
+pub(crate) fn first_steps(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<Page<Step>> {
+    page(tx, id, None, limits::FIRST_STEPS as u32, |sizes| {
+        let totals = sizes.into_iter().scan(0, |total, size| {
+            *total += size;
+            Some(*total)
+        });
+        totals.take_while(|total| *total <= limits::FIRST_STEPS_BYTES).count()
+    })
+}
+
+/// `fitting` says how many of the steps with these sizes make a page.
+fn page(
+    tx: &mut Txn<'_>,
+    id: ExecutionId,
+    after: Option<&[u8]>,
+    limit: u32,
+    fitting: fn(Vec<usize>) -> usize,
+) -> Ruling<Page<Step>> {
+    let steps = keys::steps(id);
+    let sizes = tx.sizes(&steps, steps.range(after, limit + 1))?;
+    let count = fitting(sizes.iter().map(|(_, size)| *size).collect()).min(limit as usize);
     let mut records = tx.scan(&steps, after, count)?.items;
 
     // A wait comes with its signals, which may end the page sooner.
     let signal_bytes = signal_bytes(tx, id, &records)?;
-    records.truncate(count_in_page(sizes.iter().zip(signal_bytes).map(|((_, own), signals)| own + signals)));
+    records.truncate(fitting(sizes.iter().zip(signal_bytes).map(|((_, own), signals)| own + signals).collect()));
     let last = records.last().filter(|_| records.len() < sizes.len()).map(|record| record.name.clone());
     let steps = tx.each(records, |tx, record| {
         let value = match record.value {

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// Appends a checked batch.
-pub fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch) -> Ruling<Appended> {
+pub(crate) fn append_frames(tx: &mut Txn<'_>, fence: Fence, batch: &FrameBatch) -> Ruling<Appended> {
     let mut execution = leased(tx, fence)?;
     let id = execution.id;
     let (Some(lease), Some(attempt)) = (&mut execution.lease, &mut execution.attempt) else {

@@ -15,7 +15,7 @@ pub fn register_worker(tx: &mut Txn<'_>, profile: &WorkerProfile) -> Ruling<()> 
     tx.each(&profile.lanes, |tx, lane| {
         let runnable =
             |sample: &&Exec| sample.parked && profile.can_run(lane, &sample.spec.kind, &sample.spec.capabilities);
-        let queues: Vec<_> = tx.routes(lane)?.iter().filter(runnable).map(Exec::queue).collect();
+        let queues: Vec<_> = tx.search_routes(lane)?.iter().filter(runnable).map(Exec::queue).collect();
         if queues.is_empty() {
             return Ok(());
         }

@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use ff_core::{ContentionKind, EngineError, Result};
+use ff_core::{ContentionKind, EngineError, Result, ValidationKind};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::{Answer, Job, SqlBackend};
@@ -76,6 +76,11 @@ impl Part {
     }
 }
 
+/// Whether the fault is the store's, so that smaller parts would fail alike.
+fn concerns_every_item(error: &EngineError) -> bool {
+    error.is_retryable() || matches!(error, EngineError::Validation { kind: ValidationKind::Configuration, .. })
+}
+
 impl SqlBackend {
     /// Runs a batched rule that answers each item. `job` wraps it for any part of `items`, and may be called many times.
     ///
@@ -115,7 +120,7 @@ impl SqlBackend {
                     Some(halves) => parts.extend(halves),
                     None => _ = self.contended.keys().insert(keys[part.places[0]], Instant::now()),
                 }
-            } else if is_whole {
+            } else if is_whole && concerns_every_item(&error) {
                 return Err(error);
             } else if error.is_retryable() {
                 // The store itself is in trouble, and would keep each further part waiting as long.

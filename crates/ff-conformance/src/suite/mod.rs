@@ -6,6 +6,7 @@ pub mod clock;
 pub mod damage;
 pub mod duplicates;
 pub mod events;
+pub mod exchanges;
 pub mod executions;
 pub mod flows;
 pub mod limits;

@@ -4,7 +4,7 @@ use ff_core::*;
 
 use crate::{
     inputs::*,
-    operations::{Held, Operation, operation},
+    operations::{Held, Operation, Said, operation},
     repertoire::*,
     world::World,
 };
@@ -20,6 +20,7 @@ pub struct Generator {
     pub grants: Vec<ExecutionId>,
     staged: Vec<(FlowId, ExecutionId, ExecutionId)>,
     last_endings: Vec<(Held, Ending)>,
+    last_exchange: Said,
     pub streamed: Option<ExecutionId>,
 }
 
@@ -37,6 +38,7 @@ impl Generator {
             grants,
             staged,
             last_endings,
+            last_exchange: Said::default(),
             streamed,
         }
     }
@@ -128,6 +130,37 @@ impl Generator {
     pub fn apply(&mut self) -> Operation {
         let Some((flow, up, down)) = self.staged.pop() else { return self.stage() };
         operation!(apply_dependency_to_child(flow = flow, upstream = up, downstream = down))
+    }
+
+    /// Now and then it is the last one again, as after a lost reply.
+    pub fn exchange(&mut self) -> Operation {
+        fn some<T>(g: &mut Generator, chance: f64, item: fn(&mut Generator) -> T) -> Vec<T> {
+            std::iter::from_fn(|| (g.i.rng.f64() < chance).then(|| item(g))).take(3).collect()
+        }
+        if self.i.rng.u8(..6) > 0 {
+            let wait = |g: &mut Self| {
+                let lease = g.lease();
+                let of_children = g.i.rng.u8(..3) == 0;
+                (
+                    lease,
+                    if of_children {
+                        WaitFor::Children(g.i.spawn(lease.0.slot()))
+                    } else {
+                        WaitFor::Condition(g.i.wait())
+                    },
+                )
+            };
+            self.last_exchange = Said {
+                steps: some(self, 0.4, |g| (g.lease(), g.i.pick(&NAMES), g.i.data())),
+                frames: some(self, 0.2, |g| (g.streaming_lease(), g.i.frames())),
+                renewals: some(self, 0.2, Self::lease),
+                waits: some(self, 0.25, wait),
+                endings: some(self, 0.6, |g| (g.lease(), g.i.ending())),
+                claim: self.i.maybe(0.8, |i| i.request().max(i.rng.u32(1..5))),
+                sequence: self.made as u32,
+            };
+        }
+        operation!(exchange(said = self.last_exchange.clone()) | w | w.exchange(said).await)
     }
 
     pub fn finish(&mut self) -> Operation {

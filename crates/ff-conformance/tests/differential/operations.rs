@@ -61,6 +61,18 @@ pub(crate) use operation;
 #[derive(Clone, Copy, Debug)]
 pub struct Held(pub ExecutionId, pub usize);
 
+/// An exchange whose leases are named by their executions.
+#[derive(Clone, Debug, Default)]
+pub struct Said {
+    pub steps: Vec<(Held, &'static str, Bytes)>,
+    pub frames: Vec<(Held, FrameBatch)>,
+    pub renewals: Vec<Held>,
+    pub waits: Vec<(Held, WaitFor)>,
+    pub endings: Vec<(Held, Ending)>,
+    pub claim: Option<ClaimRequest>,
+    pub sequence: u32,
+}
+
 /// The calls that hand something out, or need something that was.
 impl World {
     pub fn held(&self, Held(id, back): Held) -> Handle {
@@ -90,6 +102,35 @@ impl World {
                 return Ok(tasks);
             }
         }
+    }
+
+    pub async fn exchange(&mut self, said: Said) -> Result<impl fmt::Debug + use<>> {
+        let mut exchange = Exchange::new().claim(said.claim.clone()).claim_key(ClaimKey::new(1, said.sequence));
+        exchange.steps =
+            said.steps.into_iter().map(|(lease, name, value)| NewStep::new(self.held(lease), name, value)).collect();
+        exchange.frames =
+            said.frames.into_iter().map(|(lease, batch)| NewFrames::new(self.held(lease), batch)).collect();
+        exchange.renewals = said.renewals.into_iter().map(|lease| self.held(lease)).collect();
+        exchange.waits = said.waits.into_iter().map(|(lease, until)| NewWait::new(self.held(lease), until)).collect();
+        exchange.endings =
+            said.endings.into_iter().map(|(lease, ending)| Finish::new(self.held(lease), ending)).collect();
+        let Exchanged { steps, frames, renewals, waits, endings, claim, .. } = self.backend.exchange(&exchange).await?;
+        let claim = claim.map(|claims| claims.map_err(|error| error.code())).transpose();
+        let Claims { mut tasks, again, .. } = claim.clone().ok().flatten().unwrap_or_default();
+        tasks.iter().for_each(|task| self.keep(task));
+        let (mut rest, left) =
+            (Vec::new(), said.claim.as_ref().map_or(0, |request| request.max).saturating_sub(tasks.len() as u32));
+        if let Some(request) = said.claim.filter(|_| again && left > 0) {
+            rest = self.claim(request.max(left)).await?;
+        }
+        // Stores may stop a claim at different bounds, and only what the exchange itself took has its first steps.
+        for task in &mut tasks {
+            let (first, all) =
+                (task.first_steps.take().map(|page| page.items), self.backend.read_steps(task.id).await?);
+            assert!(all.starts_with(&first.unwrap_or_default()), "{} came with steps that it does not have", task.id);
+        }
+        tasks.extend(rest);
+        Ok((codes(steps), codes(frames), codes(renewals), codes(waits), codes(endings), claim.map(|_| tasks)))
     }
 
     pub async fn renew(&self, leases: Vec<Held>) -> Result<Vec<Result<Renewed, &'static str>>> {

@@ -12,7 +12,8 @@ pub const EXECUTIONS: &[(usize, Maker)] = &[
     (22, |g| operation!(try_claim(request = g.i.request().max(g.i.rng.u32(1..5))) | w | w.claim(request).await)),
     (1, |g| operation!(create_executions(batch = g.i.crowd()))),
     (4, |g| operation!(renew_batch(leases = vec![g.lease(), g.lease()]) | w | w.renew(leases).await)),
-    (26, Generator::finish),
+    (20, Generator::finish),
+    (12, Generator::exchange),
     (1, |g| operation!(create_execution(again = g.i.template().id(g.started())))),
     (14, |g| {
         operation!(

@@ -8,7 +8,7 @@ use super::quota::{save_quota, save_tenant};
 use crate::{
     Ruling, Txn,
     record::{TenantRecord, TurnRecord, keys, short_hash},
-    storage::{Queue, Search},
+    storage::Queue,
 };
 
 /// A tenant within one claim.
@@ -58,17 +58,17 @@ pub(crate) fn take_turns(
 
     let mut offered = tx.each(&tenants, |tx, tenant| {
         if tenant.picks == 0 {
-            return Ok([].iter());
+            return Ok(Vec::new().into_iter());
         }
         let has_work = |route: &&i64| tenant.record.waiting.keys().any(|(own, _)| own == *route);
         let hash = short_hash([tenant.record.key.as_str()]);
         let queues = routes.iter().filter(has_work).map(|route| Queue { route: *route, tenant: hash }).collect();
-        Ok(tx.search(Search::Ready { lane: lane.to_owned(), queues, limit: tenant.picks })?.iter())
+        Ok(tx.ready(lane, queues, tenant.picks)?.into_iter())
     })?;
 
     // A tenant that offered nothing must not keep the head of the line: its limit was lowered, or its work is
     // locked or was set aside.
-    let stalled = |(tenant, offered): &(Contender, &std::slice::Iter<'_, _>)| {
+    let stalled = |(tenant, offered): &(Contender, &std::vec::IntoIter<_>)| {
         offered.len() == 0 && (tenant.picks > 0 || tenant.room == 0)
     };
     for (Contender { mut record, .. }, _) in tenants.into_iter().zip(&offered).filter(stalled) {
@@ -77,7 +77,7 @@ pub(crate) fn take_turns(
         save_tenant(tx, &quota, record, &before);
         save_quota(tx, quota.clone());
     }
-    let ids: Vec<_> = order.into_iter().filter_map(|index| offered[index].next().copied()).collect();
+    let ids: Vec<_> = order.into_iter().filter_map(|index| offered[index].next()).collect();
     let cut_short = heads.len() == max && (1..max).contains(&ids.len());
     Ok((ids, cut_short))
 }

@@ -16,6 +16,8 @@ const DEPLOYMENT: [u8; 16] = [0; 16];
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub(crate) enum Shelf {
+    // The lowest key of all. An exchange locks it first, and Postgres waits for locks only in the order of keys.
+    ClaimReceipt = 0,
     Payload = 1,
     Result = 2,
     Attempt = 3,
@@ -146,6 +148,10 @@ pub enum KeyKind {
 
 pub(crate) fn submission_key(lane: &str, kind: KeyKind, key: &str) -> Key<KeyRecord> {
     Key::new(&hash([lane, key]), Shelf::Key).at([kind as u8])
+}
+
+pub(crate) fn claim_receipt(lane: &str, worker: &str, sender: u64) -> Key<ClaimReceipt> {
+    Key::new(&DEPLOYMENT, Shelf::ClaimReceipt).at(hash([lane, worker])).at(sender.to_be_bytes())
 }
 
 /// The executions with one tag, by creation time and id.

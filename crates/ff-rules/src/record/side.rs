@@ -193,3 +193,11 @@ impl<'de> Deserialize<'de> for ScheduleRecord {
         rmp_serde::from_slice(&Bytes::deserialize(deserializer)?).map(Self).map_err(de::Error::custom)
     }
 }
+
+/// The leases that a sender's latest claim took.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ClaimReceipt {
+    pub sequence: u32,
+    /// Each execution, and the epoch of its lease.
+    pub leases: Vec<(ExecutionId, u64)>,
+}

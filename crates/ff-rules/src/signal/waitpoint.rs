@@ -9,7 +9,7 @@ use crate::{
     Ruling, Txn,
     lease::leased,
     record::{Exec, WaitpointRecord, keys},
-    txn::{both, own_answer},
+    txn::both,
 };
 
 /// Opens a waitpoint, unless it exists and has not lapsed, and returns its token under the current key.
@@ -79,7 +79,7 @@ pub fn list_pending_waitpoints(tx: &mut Txn<'_>, id: ExecutionId, request: &Page
 
 /// Installs the first signing key, unless there is one.
 pub fn seed_signing_key(tx: &mut Txn<'_>, key: &SigningKey) -> Ruling<Seeded> {
-    match own_answer(tx.get(&keys::keyring()))? {
+    match tx.own_answer(|tx| tx.get(&keys::keyring()))? {
         Ok(Some(keyring)) => return Ok(keyring.already_seeded(key)),
         Ok(None) => tx.put(keys::keyring(), &Keyring::new(key.clone())),
         // Every process seeds as it connects, which a damaged keyring must not stop.

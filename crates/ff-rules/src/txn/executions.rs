@@ -59,15 +59,21 @@ impl<'v> Txn<'v> {
         })
     }
 
-    /// One queued execution from each route of a lane. They are not locked: use them only to learn the routes.
-    pub(crate) fn routes(&mut self, lane: &str) -> Ruling<&'v [Exec]> {
-        self.search(Search::Routes { lane: lane.to_owned() })?;
-        Ok(self.view.routes.get(lane).map_or(&[], Vec::as_slice))
-    }
-
     /// The execution as this transaction loaded it.
     pub(crate) fn loaded(&self, id: ExecutionId) -> Option<&'v Exec> {
         self.view.executions.get(&id)?.as_deref()
+    }
+
+    /// The execution as it stands in this run, if it is loaded or saved.
+    pub(crate) fn current(&self, id: ExecutionId) -> Option<&Exec> {
+        match self.saved_at.get(&id) {
+            Some(index) => self.saved[*index].now(),
+            None => self.loaded(id),
+        }
+    }
+
+    pub(crate) fn is_saved(&self, id: ExecutionId) -> bool {
+        self.saved_at.contains_key(&id)
     }
 
     pub(crate) fn save(&mut self, execution: Exec) {
@@ -78,25 +84,42 @@ impl<'v> Txn<'v> {
         self.keep(execution, true);
     }
 
+    /// How many executions this stage has saved.
     pub(crate) fn saved_count(&self) -> usize {
-        self.saved.len()
+        self.saved_in_stage
     }
 
-    /// Each execution that this run has saved, as it was loaded and as it is now.
-    pub(crate) fn moves(&self) -> impl Iterator<Item = (Option<&'v Exec>, Option<&Exec>)> {
-        self.saved.iter().map(|saved| (self.loaded(saved.execution.id), (!saved.removed).then_some(&saved.execution)))
+    /// Each execution that this stage has saved, as it was before the stage and as it is now.
+    pub(crate) fn moves(&self) -> impl Iterator<Item = (Option<&Exec>, Option<&Exec>)> {
+        self.saved.iter().filter(|saved| !saved.settled).map(|saved| (self.before_stage(saved), saved.now()))
+    }
+
+    pub(super) fn before_stage<'s>(&'s self, saved: &'s Saved) -> Option<&'s Exec> {
+        saved.earlier.as_deref().or_else(|| self.loaded(saved.execution.id))
     }
 
     fn keep(&mut self, execution: Exec, removed: bool) {
+        self.writes += 1;
         let index = *self.saved_at.entry(execution.id).or_insert(self.saved.len());
         if self.saved.is_empty() {
             // A rule that saves one execution mostly saves all that it loaded.
             self.saved.reserve(self.view.executions.len());
         }
-        let saved = Saved { execution, removed, announced: false };
-        match self.saved.get_mut(index) {
-            Some(earlier) => *earlier = saved,
-            None => self.saved.push(saved),
+        let Some(saved) = self.saved.get_mut(index) else {
+            self.saved_in_stage += 1;
+            return self.saved.push(Saved { execution, removed, announced: false, settled: false, earlier: None });
+        };
+        let replaced = std::mem::replace(&mut saved.execution, execution);
+        (saved.removed, saved.announced) = (removed, false);
+        if std::mem::take(&mut saved.settled) {
+            saved.earlier = Some(Box::new(replaced));
+            self.saved_in_stage += 1;
         }
+    }
+}
+
+impl Saved {
+    pub(super) fn now(&self) -> Option<&Exec> {
+        (!self.removed).then_some(&self.execution)
     }
 }

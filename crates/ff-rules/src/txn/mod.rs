@@ -1,6 +1,10 @@
 //! One run of a rule: reads come from a [`View`], and writes gather in an overlay that later reads see.
+//!
+//! Most rules have one stage. An exchange has two, its writes and then its claim, and each is settled as if it were a
+//! transaction of its own.
 
 mod executions;
+mod ready;
 mod records;
 mod settle;
 mod sizes;
@@ -11,7 +15,7 @@ use ff_core::{EngineError, ExecutionId, FlowId, Hint, HintSet, Result, Timestamp
 use rustc_hash::FxHashMap;
 
 use crate::{
-    event::{Happened, PendingEvent},
+    event::{EventWriter, Happened, PendingEvent},
     record::Exec,
     storage::{Changes, RecordKey, View, Wants},
 };
@@ -64,7 +68,15 @@ pub struct Txn<'v> {
     saved: Vec<Saved>,
     saved_at: FxHashMap<ExecutionId, usize>,
     written: BTreeMap<RecordKey, records::Written>,
+    /// How often it has saved an execution or written a record.
+    writes: usize,
+    /// How many executions this stage has saved.
+    saved_in_stage: usize,
+    /// The executions that earlier stages made ready, which the store's index does not hold yet.
+    released: Vec<ExecutionId>,
+    /// Of this stage.
     events: Vec<PendingEvent>,
+    event_log: EventWriter,
     hints: HintSet,
     /// Flows whose backlog is worked on, and whose ending is checked, before the run ends.
     pub(crate) touched_flows: BTreeSet<FlowId>,
@@ -80,6 +92,10 @@ struct Saved {
     execution: Exec,
     removed: bool,
     announced: bool,
+    /// An earlier stage saved it, and this one has not.
+    settled: bool,
+    /// How an earlier stage left it, once this one has changed it again.
+    earlier: Option<Box<Exec>>,
 }
 
 impl<'v> Txn<'v> {
@@ -92,7 +108,11 @@ impl<'v> Txn<'v> {
             saved: Vec::new(),
             saved_at: FxHashMap::default(),
             written: BTreeMap::new(),
+            writes: 0,
+            saved_in_stage: 0,
+            released: Vec::new(),
             events: Vec::new(),
+            event_log: EventWriter::new(now),
             hints: HintSet::default(),
             touched_flows: BTreeSet::new(),
             trim_events: None,
@@ -126,6 +146,15 @@ impl<'v> Txn<'v> {
         if missed { Err(Halt::Missing) } else { Ok(answers) }
     }
 
+    /// Turns a refusal into one item's own answer, unless the item has written something, which cannot be taken back.
+    pub(crate) fn own_answer<T>(&mut self, item: impl FnOnce(&mut Self) -> Ruling<T>) -> Ruling<Result<T>> {
+        let writes = self.writes;
+        match item(self) {
+            Err(Halt::Refused(error)) if self.writes == writes => Ok(Err(error)),
+            ruling => ruling.map(Ok),
+        }
+    }
+
     pub(crate) fn nonce(&mut self) -> u64 {
         self.random.u64(1..1 << 52)
     }
@@ -137,15 +166,6 @@ impl<'v> Txn<'v> {
     /// Records an event of an execution that this run saves.
     pub(crate) fn emit(&mut self, id: ExecutionId, attempt: Option<u32>, happened: Happened) {
         self.events.push(PendingEvent { id, attempt, happened });
-    }
-}
-
-/// Turns a refusal into one item's own answer. The item must have been refused before it wrote anything.
-pub(crate) fn own_answer<T>(ruling: Ruling<T>) -> Ruling<Result<T>> {
-    match ruling {
-        Ok(answer) => Ok(Ok(answer)),
-        Err(Halt::Refused(error)) => Ok(Err(error)),
-        Err(Halt::Missing) => Err(Halt::Missing),
     }
 }
 

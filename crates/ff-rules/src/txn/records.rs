@@ -110,6 +110,7 @@ impl Txn<'_> {
     }
 
     fn write(&mut self, key: RecordKey, row: Option<RecordRow>, fresh: bool) {
+        self.writes += 1;
         self.written.entry(key).or_insert(Written { row: None, fresh }).row = row;
     }
 
@@ -142,6 +143,9 @@ impl Txn<'_> {
         let mut merged: BTreeMap<_, _> = stored.iter().cloned().collect();
         for (key, written) in written.take_while(|(key, _)| next.as_ref().is_none_or(|last| key.key <= *last)) {
             match &written.row {
+                Some(row) if scan.keys_only => {
+                    merged.insert(key.key.clone(), (row.value.len() as u32).to_be_bytes().to_vec().into())
+                }
                 Some(row) => merged.insert(key.key.clone(), row.value.clone()),
                 None => merged.remove(&key.key),
             };

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 
 use ff_core::{Hint, State, creation_key, limits};
 
-use super::{Ruling, Txn};
+use super::{Halt, Ruling, Txn};
 use crate::{
     admission,
-    event::{EventWriter, Happened},
+    event::Happened,
     flow,
     record::{Exec, Packer, keys},
     storage::{Changes, CountChange, ExecutionWrite, RecordRow, RecordWrite, Timer, TimerClass},
@@ -43,6 +43,21 @@ impl Txn<'_> {
         }
     }
 
+    /// Settles what has been saved so far, so that the rest of the rule sees the work and the slots that this released.
+    pub(crate) fn end_stage(&mut self) -> Ruling<()> {
+        self.settle()?;
+        if !self.wants.is_empty() {
+            return Err(Halt::Missing);
+        }
+        self.log_events();
+        for saved in &mut self.saved {
+            (saved.settled, saved.earlier) = (true, None);
+            self.released.extend(saved.now().filter(|now| now.is_ready()).map(|now| now.id));
+        }
+        (self.saved_in_stage, self.forgiving) = (0, false);
+        Ok(())
+    }
+
     fn index_tags(&mut self) {
         let mut changes = Vec::new();
         for (before, after) in self.moves() {
@@ -66,38 +81,39 @@ impl Txn<'_> {
 
     pub(super) fn into_changes(mut self) -> Changes {
         let mut changes = Changes { trim_events: self.trim_events, ..Changes::default() };
-        self.write_events(&mut changes);
+        self.log_events();
+        changes.events = self.event_log.take_batches();
+        changes.hints.extend((!changes.events.is_empty()).then_some(Hint::Events));
         self.write_executions(&mut changes);
         self.write_records(&mut changes);
         changes.hints.extend(self.hints);
         changes
     }
 
-    fn write_events(&mut self, changes: &mut Changes) {
-        let mut writer = EventWriter::new(self.now);
-        for event in &self.events {
+    /// Each event shows its execution as the stage left it.
+    fn log_events(&mut self) {
+        for event in self.events.drain(..) {
             if let Some(saved) = self.saved_at.get(&event.id).map(|index| &mut self.saved[*index]) {
                 saved.announced = true;
-                writer.push(&saved.execution, event.attempt, &event.happened);
+                self.event_log.push(&saved.execution, event.attempt, &event.happened);
             }
         }
-        for saved in self.saved.iter().filter(|saved| !saved.announced) {
+        for saved in self.saved.iter().filter(|saved| !saved.announced && !saved.settled) {
             let now = &saved.execution;
             if saved.removed {
-                writer.push(now, None, &Happened::Removed);
-            } else if self.loaded(now.id).is_none_or(|was| (was.state, was.priority) != (now.state, now.priority)) {
-                writer.push(now, None, &Happened::Changed);
+                self.event_log.push(now, None, &Happened::Removed);
+            } else if self.before_stage(saved).is_none_or(|was| (was.state, was.priority) != (now.state, now.priority))
+            {
+                self.event_log.push(now, None, &Happened::Changed);
             }
         }
-        changes.events = writer.finish();
-        changes.hints.extend((!changes.events.is_empty()).then_some(Hint::Events));
     }
 
     fn write_executions(&self, changes: &mut Changes) {
         let mut counts: BTreeMap<(&str, &str, State), i64> = BTreeMap::new();
         let (mut woken_lane, mut packer) = (None, Packer::default());
         changes.executions.reserve(self.saved.len());
-        for (before, after) in self.moves() {
+        for (before, after) in self.saved.iter().map(|saved| (self.loaded(saved.execution.id), saved.now())) {
             if before.map(|was| was.state) != after.map(|now| now.state) {
                 for (execution, delta) in before.map(|was| (was, -1)).into_iter().chain(after.map(|now| (now, 1))) {
                     *counts.entry((&execution.spec.lane, &execution.spec.kind, execution.state)).or_default() += delta;

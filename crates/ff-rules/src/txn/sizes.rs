@@ -7,7 +7,7 @@ use super::{Ruling, Txn};
 use crate::{record::keys::Key, storage::Scan};
 
 impl Txn<'_> {
-    /// Each key of a scan, without `prefix`, and the size of its record. Only for rules that write nothing.
+    /// Each key of a scan, without `prefix`, and the size of its record.
     pub(crate) fn sizes<T>(&mut self, prefix: &Key<T>, scan: Scan) -> Ruling<Vec<(Vec<u8>, usize)>> {
         let found = self.scan_raw(Scan { keys_only: true, ..scan })?.items.into_iter();
         let size = |bytes: &[u8]| bytes.try_into().map_or(0, u32::from_be_bytes) as usize;

@@ -23,6 +23,12 @@ macro_rules! on_servers {
 
             #[tokio::test]
             #[ignore = $reason]
+            async fn work_whose_claim_loses_its_reply_runs_without_waiting_for_its_lease() {
+                patiently(lost_claim(Store::new($kind, "").await)).await;
+            }
+
+            #[tokio::test]
+            #[ignore = $reason]
             async fn a_worker_cut_off_for_longer_than_its_lease_stops_its_handler() {
                 patiently(cut_off(Store::new($kind, "").await)).await;
             }
@@ -95,6 +101,22 @@ async fn lost_replies(store: Store) {
     assert_eq!(store.client.follow(id).map(text).collect::<Vec<_>>().await, ["the frame", "completed"]);
     assert_eq!(store.client.budget("model").await.unwrap().usage["tokens"], 5);
     assert_eq!([runs.get("run"), runs.get("step")], [1, 1]);
+}
+
+async fn lost_claim(store: Store) {
+    let proxy = std::sync::Arc::new(Proxy::start(&store.url).unwrap());
+    let (client, network) = (Client::connect(&proxy.url()).await.unwrap(), proxy.clone());
+    let lost = if store.url.starts_with("postgres") { "COMMIT" } else { "the first result" };
+    // The next execution is claimed by the call that stores this one's result.
+    let first = move |_, (): ()| {
+        network.lose_reply_to(lost);
+        async { Ok("the first result") }
+    };
+    store.submit(Submit::new("first").priority(1)).await;
+    let next = store.submit(job("echo", 2)).await;
+    let worker = Worker::new(client).concurrency(1).lease(hours(1)).maintenance(false);
+    drain(worker.handle("first", first).handle("echo", echo)).await;
+    assert_eq!((proxy.pending_faults(), store.state(next).await, store.attempts(next).await), (0, State::Completed, 1));
 }
 
 async fn cut_off(store: Store) {

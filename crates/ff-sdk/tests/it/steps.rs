@@ -30,7 +30,9 @@ async fn stored_steps_do_not_run_again_and_load_in_one_call(store: Store) {
     drain(Worker::new(client).handle("steps", handler)).await;
     assert_eq!(store.client.result::<String>(id).await.unwrap(), r#"[1] (1, "text") 9"#);
     assert_eq!([runs.get("json"), runs.get("rkyv"), runs.get("last")], [1, 1, 2]);
-    assert!(calls.get("list_steps") <= 1 && calls.get("record_step") <= 3 && calls.get("read_steps") == 0);
+    // They come with the claim of the second attempt.
+    assert_eq!([calls.get("list_steps"), calls.get("read_steps")], [0, 0]);
+    assert_eq!(store.client.backend().read_steps(id).await.unwrap().len(), 3);
 }
 
 async fn a_step_key_lasts_until_a_replay_from_a_step(store: Store) {

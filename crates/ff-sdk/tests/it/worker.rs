@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use anyhow::Context;
+use ff_sdk::ff_core::{FlowGraph, NewExecution, NewMember};
 use tokio::sync::Semaphore;
 
 use crate::support::*;
@@ -15,6 +16,8 @@ on_every_store!(
     a_cancelled_handler_is_told_and_dropped,
     an_idle_worker_makes_few_calls_and_is_listed_while_it_runs,
     a_drain_is_batched,
+    each_hop_of_a_chain_is_one_call,
+    the_steps_of_many_handlers_share_calls,
 );
 
 async fn an_error_is_retried_after_its_delay_and_keeps_its_causes(store: Store) {
@@ -28,11 +31,12 @@ async fn an_error_is_retried_after_its_delay_and_keeps_its_causes(store: Store) 
     let execution = store.client.describe(id).await.unwrap();
     assert_eq!((execution.state, execution.reason), (State::Delayed, Some(Reason::Retry)));
     assert_eq!(execution.error.unwrap().message, "reading the count: invalid digit found in string");
-    assert_eq!(execution.progress.unwrap().percent, Some(50));
+    assert_eq!(execution.progress, None);
 
     store.client.advance_clock(hours(1)).await.unwrap();
     drain(store.worker().handle("flaky", flaky)).await;
     assert_eq!(store.client.result::<u32>(id).await.unwrap(), 12);
+    assert_eq!(store.client.describe(id).await.unwrap().progress.unwrap().percent, Some(50));
 }
 
 async fn a_handler_chooses_how_to_end(store: Store) {
@@ -174,6 +178,36 @@ async fn a_drain_is_batched(store: Store) {
     drain(Worker::new(client).concurrency(250).handle("step", echo)).await;
     assert!(calls.total() < 200, "{} calls", calls.total());
     assert_eq!(store.client.result::<usize>(ids[999]).await.unwrap(), 999);
+}
+
+async fn each_hop_of_a_chain_is_one_call(store: Store) {
+    const HOPS: usize = 30;
+    let member = |n: usize| {
+        let after: Vec<_> = n.checked_sub(1).iter().map(usize::to_string).collect();
+        NewMember::new(n.to_string(), NewExecution::new("hop")).after(after)
+    };
+    let flow =
+        store.client.backend().submit_flow(FlowGraph::new((0..HOPS).map(member).collect::<Vec<_>>())).await.unwrap();
+    let (client, calls) = store.counted_client().await;
+    // With one slot, no poll can slip a claim in between two hops.
+    drain(Worker::new(client).concurrency(1).handle("hop", |_, (): ()| async { Ok(()) })).await;
+    assert_eq!(store.client.backend().describe_flow(flow.id).await.unwrap().unwrap().state, FlowState::Completed);
+    assert_eq!([calls.get("exchange"), calls.get("finish_batch")], [HOPS, 0]);
+    assert!(calls.get("try_claim") < HOPS / 3, "{} claims of their own", calls.get("try_claim"));
+}
+
+async fn the_steps_of_many_handlers_share_calls(store: Store) {
+    let steps = |task: Task, (): ()| async move {
+        for name in ["a", "b", "c"] {
+            task.step(name, || async { Ok(()) }).await?;
+        }
+        Ok(())
+    };
+    let ids = store.submit_many(256, |_| Submit::new("steps")).await;
+    let (client, calls) = store.counted_client().await;
+    drain(Worker::new(client).handle("steps", steps)).await;
+    assert_eq!(store.client.backend().read_steps(ids[255]).await.unwrap().len(), 3);
+    assert!(calls.total() < ids.len(), "{} calls for {} steps", calls.total(), 3 * ids.len());
 }
 
 #[tokio::test]

@@ -1,14 +1,15 @@
 use async_trait::async_trait;
 use ff_core::{
     CancelPolicy, Direction, Edge, EdgePolicy, Execution, ExecutionId, Flow, FlowCancellation, FlowGraph, FlowId,
-    FlowQuery, Handle, HandleKind, Member, NewFlow, NewMember, Page, PageRequest, Result, Spawn, SubmittedFlow,
-    Suspension,
+    FlowQuery, Handle, Member, NewFlow, NewMember, Page, PageRequest, Result, Spawn, SubmittedFlow, Suspension,
+    WaitFor,
     backend::Flows,
     graph::{self, FlowPlan},
     limits,
 };
-use ff_rules::flow;
+use ff_rules::{exchange::Item, flow};
 
+use super::exchange::answer_to;
 use super::named;
 use crate::SqlBackend;
 
@@ -58,13 +59,9 @@ impl Flows for SqlBackend {
         self.write(move |tx| flow::start_flow(tx, flow)).await
     }
 
-    async fn wait_children(&self, handle: &Handle, mut spawn: Spawn) -> Result<Suspension<Handle, Vec<Member>>> {
-        let fence = self.fence(handle)?;
-        let children = spawn.prepare(fence.execution_id)?;
-        Ok(match self.write(move |tx| flow::wait_children(tx, fence, &spawn, &children)).await? {
-            Suspension::Suspended(()) => Suspension::Suspended(handle.with_kind(HandleKind::Suspended)),
-            Suspension::AlreadySatisfied(children) => Suspension::AlreadySatisfied(children),
-        })
+    async fn wait_children(&self, handle: &Handle, spawn: Spawn) -> Result<Suspension<Handle, Vec<Member>>> {
+        let item = Item::wait(self.fence(handle)?, WaitFor::Children(spawn))?;
+        self.exchange_one(item, answer_to!(Wait)).await?.into_children(handle)
     }
 
     async fn cancel_flow_header(&self, flow: FlowId, policy: CancelPolicy) -> Result<FlowCancellation> {

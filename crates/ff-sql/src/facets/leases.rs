@@ -2,16 +2,12 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use ff_core::{
-    ClaimRequest, Claims, Fence, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result, Submitted,
-    WorkerProfile, backend::Leases, limits,
+    ClaimRequest, Claims, Exchange, Exchanged, Finish, Finished, Handle, NewExecution, Progress, Renewed, Result,
+    Submitted, WorkerProfile, backend::Leases,
 };
-use ff_rules::{
-    claim,
-    finish::{self, FencedEnding},
-    lease, submit, worker,
-};
+use ff_rules::{lease, submit, worker};
 
-use super::named;
+use super::{exchange::answer_to, named};
 use crate::{Answer, Job, SqlBackend, contention::LockKey};
 
 /// The job that submits a batch, for a store that runs it inside its user's own transaction.
@@ -57,25 +53,20 @@ impl Leases for SqlBackend {
         self.run_each(batch, lock_key, submit_each_job).await
     }
 
+    async fn exchange_natively(&self, exchange: &Exchange) -> Result<Exchanged> {
+        self.exchange_all(exchange).await
+    }
+
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
-        request.validate()?;
-        let (request, tag) = (request.clone(), self.store.tag());
-        self.write(move |tx| claim::claim(tx, tag, &request)).await
+        self.exchange_one(self.claim_item(request, None, false)?, answer_to!(Claim)).await
     }
 
     async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>> {
-        limits::check_size("leases in the batch", handles.len(), limits::BATCH)?;
-        let fences: Vec<_> = handles.iter().map(|handle| self.fence(handle)).collect();
-        let key = |fence: &Result<Fence>| LockKey::of(fence.as_ref().ok().map(|fence| fence.execution_id));
-        self.run_each(fences, key, |fences| Job::write(move |tx| lease::renew(tx, &fences))).await
+        Ok(self.exchange_all(&Exchange::new().renewals(handles.to_vec())).await?.renewals)
     }
 
     async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
-        limits::check_size("leases in the batch", batch.len(), limits::BATCH)?;
-        let batch: Vec<_> =
-            batch.into_iter().map(|item| FencedEnding::new(self.fence(&item.handle)?, item.ending)).collect();
-        let key = |item: &Result<FencedEnding>| LockKey::of(item.as_ref().ok().map(|item| item.fence().execution_id));
-        self.run_each(batch, key, |batch| Job::write(move |tx| finish::finish(tx, &batch))).await
+        Ok(self.exchange_all(&Exchange::new().endings(batch)).await?.endings)
     }
 
     async fn progress(&self, handle: &Handle, progress: Progress) -> Result<()> {

@@ -4,6 +4,7 @@ mod admission;
 mod checkpoints;
 mod control;
 mod events;
+mod exchange;
 mod flows;
 mod leases;
 mod lifecycle;

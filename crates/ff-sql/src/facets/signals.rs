@@ -3,10 +3,11 @@ use std::ops::ControlFlow;
 use async_trait::async_trait;
 use ff_core::{
     Delivery, ExecutionId, Fence, Handle, NewSignal, NewWaitpoint, Page, PageRequest, Resolution, Result, Rotated,
-    Seeded, Signal, SignalId, SigningKey, Suspend, Suspension, Waitpoint, backend::Signals,
+    Seeded, Signal, SignalId, SigningKey, Suspend, Suspension, WaitFor, Waitpoint, backend::Signals,
 };
-use ff_rules::{signal, step};
+use ff_rules::{exchange::Item, signal, step};
 
+use super::exchange::answer_to;
 use crate::SqlBackend;
 
 #[async_trait]
@@ -22,8 +23,8 @@ impl Signals for SqlBackend {
     }
 
     async fn suspend_by_triple(&self, fence: Fence, wait: Suspend) -> Result<Suspension<(), Resolution>> {
-        wait.validate()?;
-        self.write(move |tx| signal::suspend(tx, fence, &wait)).await
+        let item = Item::wait(fence, WaitFor::Condition(wait))?;
+        self.exchange_one(item, answer_to!(Wait)).await?.into_resolution()
     }
 
     async fn deliver_signal(&self, token: &str, new: NewSignal) -> Result<Delivery> {

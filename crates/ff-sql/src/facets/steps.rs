@@ -1,17 +1,15 @@
 use async_trait::async_trait;
-use ff_core::{Bytes, ExecutionId, Handle, Page, PageRequest, Result, Step, all_pages, backend::Steps, limits};
-use ff_rules::step;
+use ff_core::{Bytes, ExecutionId, Handle, NewStep, Page, PageRequest, Result, Step, all_pages, backend::Steps};
+use ff_rules::{exchange::Item, step};
 
-use super::named;
+use super::exchange::answer_to;
 use crate::SqlBackend;
 
 #[async_trait]
 impl Steps for SqlBackend {
     async fn record_step(&self, handle: &Handle, name: &str, envelope: Bytes) -> Result<()> {
-        // The limit is on the result, not on the envelope's six bytes before it.
-        limits::check_payload("step result", envelope.get(6..).unwrap_or_default())?;
-        let (name, fence) = (named("step name", name)?, self.fence(handle)?);
-        self.write(move |tx| step::record_step(tx, fence, &name, &envelope)).await
+        let step = NewStep::new(handle.clone(), name, envelope);
+        self.exchange_one(Item::step(self.fence(handle)?, step)?, answer_to!(Step)).await
     }
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {

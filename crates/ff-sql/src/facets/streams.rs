@@ -1,15 +1,14 @@
 use async_trait::async_trait;
 use ff_core::{Appended, ExecutionId, FrameBatch, Handle, Result, StreamPage, StreamQuery, Summary, backend::Streams};
-use ff_rules::stream;
+use ff_rules::{exchange::Item, stream};
 
+use super::exchange::answer_to;
 use crate::SqlBackend;
 
 #[async_trait]
 impl Streams for SqlBackend {
     async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
-        batch.validate()?;
-        let fence = self.fence(handle)?;
-        self.write(move |tx| stream::append_frames(tx, fence, &batch)).await
+        self.exchange_one(Item::frames(self.fence(handle)?, batch)?, answer_to!(Frames)).await
     }
 
     async fn read_stream(&self, query: &StreamQuery) -> Result<StreamPage> {
