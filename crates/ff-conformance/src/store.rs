@@ -93,11 +93,11 @@ impl Store {
     /// Moves the clock and lets everything that is due happen.
     pub async fn pass(&self, ms: u64) -> Result<()> {
         self.advance(ms);
-        self.settle().await.map(drop)
+        self.maintain_until_idle().await.map(drop)
     }
 
     /// Runs maintenance until nothing is due, and returns the passes.
-    pub async fn settle(&self) -> Result<Vec<Maintained>> {
+    pub async fn maintain_until_idle(&self) -> Result<Vec<Maintained>> {
         let mut passes = Vec::new();
         while passes.last().is_none_or(|pass: &Maintained| pass.next_due_ms == Some(0)) {
             assert!(passes.len() < 5_000, "maintenance never runs out of work: {:?}", passes.last());

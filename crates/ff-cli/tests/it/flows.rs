@@ -51,7 +51,7 @@ fn a_bad_flow_file_is_refused_with_the_place() {
 }
 
 fn members_are_replayed_in_the_order_of_their_flow(ff: Ff) {
-    ff.save("flow.json", FLOW.to_owned());
+    ff.save("flow.json", FLOW);
     let flow = ff.json(["flow", "submit", "flow.json"]);
     let [first, second] = ["first", "second"].map(|name| flow["executions"][name].as_str().unwrap());
     let states = || [first, second].map(|id| ff.json(["show", id])["state"].clone());

@@ -6,7 +6,7 @@ use crate::prelude::*;
 /// Sets the clock back to `ms` after the start, lets maintenance notice, and returns the step that it reported.
 async fn go_back_to(s: &Store, ms: u64) -> Result<u64> {
     s.set_time(at(ms));
-    let reported = s.settle().await?.iter().map(|pass| pass.clock_back_ms).max().unwrap_or(0);
+    let reported = s.maintain_until_idle().await?.iter().map(|pass| pass.clock_back_ms).max().unwrap_or(0);
     assert_eq!(s.maintain().await?.clock_back_ms, 0, "it is reported only until it is mended");
     Ok(reported)
 }
@@ -45,7 +45,7 @@ pub async fn a_tick_that_fired_early_does_not_fire_again(s: &Store) -> Verdict {
     s.put_schedule(cron_minutely("cron")).await?;
     s.pass(3 * MINUTE).await?;
     s.succeed(&s.take().await?).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(ticks(s, "cron").await?, [], "no execution is left to tell that it fired");
     go_back_to(s, 0).await?;
     pass_minutes(s, 4).await?;
@@ -59,7 +59,7 @@ pub async fn a_clock_that_is_behind_for_a_moment_repeats_no_tick(s: &Store) -> V
     s.put_schedule(cron_minutely("cron").catch_up(CatchUp::All(10))).await?;
     pass_minutes(s, 6).await?;
     s.succeed_all(&s.take_all().await?).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(go_back_to(s, MINUTE).await?, 5 * MINUTE);
     s.pass(5 * MINUTE + 1_500).await?;
     assert!(s.idle().await?);

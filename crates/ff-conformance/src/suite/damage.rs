@@ -19,7 +19,7 @@ async fn assert_reported(s: &Store, words: &str) -> Result<()> {
     let mut reports = Vec::new();
     // A pass that meets damage leaves its report, and perhaps a recount, to later passes.
     for _ in 0..3 {
-        reports.extend(s.settle().await?.into_iter().flat_map(|pass| pass.set_aside));
+        reports.extend(s.maintain_until_idle().await?.into_iter().flat_map(|pass| pass.set_aside));
     }
     assert!(reports.iter().any(|report| report.contains(words)), "nothing about {words:?} in {reports:?}");
     Ok(())
@@ -94,7 +94,7 @@ pub async fn a_quota_whose_policy_is_lost_holds_its_work_until_it_is_put_again(s
     assert_reported(s, "held until it is put again").await?;
     assert!(s.idle().await?);
     s.create_quota_policy(cap(2)).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     let mut running = s.take_all().await?;
     running.push(first);
     assert_eq!((running.len(), run_out(s, running, 2).await?), (2, 2));
@@ -130,10 +130,10 @@ pub async fn a_recount_is_exact_while_work_goes_on(s: &Store) -> Verdict {
         s.submit(of_tenant(&format!("{round} is new"), 0)).await?;
         s.maintain().await?;
     }
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(quota_counts(s).await?, (1, 2_090));
     s.create_quota_policy(cap(5_000)).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.take_all().await?.len(), 2_090);
     Ok(())
 }
@@ -288,7 +288,7 @@ pub async fn damage_to_a_pause_a_worker_or_an_index_changes_nothing_else(s: &Sto
     assert!(all_pages(|page| s.list_lanes(page)).await?.iter().any(|lane| lane.name == "paused" && lane.paused));
     assert_eq!(s.drain(ClaimRequest::new("paused", "worker")).await?, []);
     let mut tasks = s.take_all().await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     tasks.extend(s.take_all().await?);
     assert_eq!(ids(&tasks), [limited]);
     s.announce().await?;
@@ -306,7 +306,7 @@ pub async fn a_damaged_retention_trims_nothing_until_it_is_set_again(s: &Store) 
     assert_reported(s, "retention").await?;
     assert_eq!(s.counts().await?, [(State::Waiting, 1), (State::Completed, 1)]);
     s.set_retention(Retention::new()).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.counts().await?, [(State::Waiting, 1)]);
     Ok(())
 }

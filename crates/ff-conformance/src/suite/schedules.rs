@@ -81,7 +81,7 @@ pub async fn each_tick_fires_once_however_many_processes_run_and_restart(s: &Sto
         s.advance(MINUTE / 2);
         tokio::try_join!(restart(&**s), restart(&*second), third.maintain())?;
         for _ in 0..2 {
-            s.settle().await?;
+            s.maintain_until_idle().await?;
             let tasks = s.take_all().await?;
             fired.extend(tasks.iter().map(|task| task.tags["tick"].clone()));
             s.succeed_all(&tasks).await?;

@@ -5,10 +5,10 @@ use crate::prelude::*;
 pub async fn maintenance_says_when_it_is_next_due_and_how_late_it_was(s: &Store) -> Verdict {
     assert_eq!(s.maintain().await?.handled, 0);
     let id = s.submit(job().delay_ms(500)).await?;
-    assert_eq!(s.settle().await?.last().and_then(|pass| pass.next_due_ms), Some(500));
+    assert_eq!(s.maintain_until_idle().await?.last().and_then(|pass| pass.next_due_ms), Some(500));
     s.advance(700);
     assert_eq!(s.state(id).await?, State::Delayed, "time alone does nothing");
-    let passes = s.settle().await?;
+    let passes = s.maintain_until_idle().await?;
     assert_eq!(passes.iter().map(|pass| pass.handled).sum::<u32>(), 1);
     assert_eq!(passes.iter().map(|pass| pass.lag_ms).max(), Some(200));
     Ok(())
@@ -21,7 +21,7 @@ pub async fn racing_maintenance_handles_each_thing_once(s: &Store) -> Verdict {
     let cursor = s.cursor().await?;
     s.advance(LEASE);
     tokio::try_join!(s.maintain(), other.maintain(), s.maintain(), other.maintain())?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!((s.events_after(&cursor).await?.len(), s.counts().await?), (60, vec![(State::Waiting, 60)]));
     Ok(())
 }
@@ -34,7 +34,7 @@ pub async fn twenty_thousand_leases_that_expire_at_once_are_recovered_in_bounded
     }
     assert!(s.renew_batch(&handles[..limits::BATCH]).await?.iter().all(Result::is_ok));
     s.advance(LEASE);
-    assert!(s.settle().await?.iter().all(|pass| pass.handled < 20_000));
+    assert!(s.maintain_until_idle().await?.iter().all(|pass| pass.handled < 20_000));
     assert_eq!(s.counts().await?, [(State::Waiting, 20_000)]);
     Ok(())
 }
@@ -54,7 +54,7 @@ pub async fn a_backlog_of_trimming_holds_up_no_timer(s: &Store) -> Verdict {
     s.maintain().await?;
     assert_eq!(s.state(delayed).await?, State::Waiting);
     assert!(s.get_schedule("tick").await?.is_some_and(|status| status.last_tick.is_some()));
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.counts().await?, [(State::Waiting, 2)]);
     Ok(())
 }
@@ -84,7 +84,7 @@ pub async fn a_changed_retention_applies_everywhere_to_what_has_already_finished
     let retention = Retention::new().completed_ms(30 * DAY).other_ms(MINUTE);
     other.set_retention(retention).await?;
     assert_eq!(s.read_retention().await?, retention);
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert!(!s.create_execution(work()).await?.duplicate, "a key goes with its execution");
     s.pass(29 * DAY).await?;
     assert_eq!(s.counts().await?, [(State::Waiting, 1), (State::Completed, 1)]);
@@ -177,7 +177,7 @@ pub async fn maintenance_sets_a_damaged_record_aside_and_goes_on(s: &Store) -> V
     let work = s.submit_all((0..3).map(|_| job().delay_ms(SECOND))).await?;
     s.damage(work[1]).await;
     s.advance(SECOND);
-    let reported: Vec<_> = s.settle().await?.into_iter().flat_map(|pass| pass.set_aside).collect();
+    let reported: Vec<_> = s.maintain_until_idle().await?.into_iter().flat_map(|pass| pass.set_aside).collect();
     assert!(reported.len() == 1 && reported[0].contains(&work[1].to_string()), "{reported:?}");
     assert_eq!(s.state(work[1]).await?, State::Failed);
     assert_eq!(s.counts().await?, [(State::Waiting, 2), (State::Failed, 1)]);

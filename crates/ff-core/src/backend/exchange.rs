@@ -5,24 +5,31 @@ use std::collections::HashSet;
 use futures_util::future::join_all;
 
 use super::EngineBackend;
-use crate::{EngineError, Exchange, Exchanged, LeasedWrite, NewWait, Result, StepValue, Suspension, WaitFor, Waited};
+use crate::{
+    EngineError, Exchange, Exchanged, LeasedWrite, NewFrames, NewStep, NewWait, Result, StepValue, Suspension, WaitFor,
+    Waited,
+};
 
 /// It takes several calls, ignores the claim's key and brings no first steps.
-pub async fn exchange_by_single_operations(backend: &(impl EngineBackend + ?Sized), exchange: &Exchange) -> Exchanged {
-    let mut answers = Exchanged::default();
-    // Renewals go first, so that no slow item holds them up. They change nothing that a step or a frame depends on.
-    answers.renewals = bisect(&exchange.renewals, |handles| backend.renew_batch(handles)).await;
-    let steps = exchange.steps.iter().map(|step| backend.record_step(&step.handle, &step.name, step.envelope.clone()));
-    answers.steps = each(&exchange.steps, steps.collect()).await;
-    let frames = exchange.frames.iter().map(|frames| backend.append_frames(&frames.handle, frames.batch.clone()));
-    answers.frames = each(&exchange.frames, frames.collect::<Vec<_>>()).await;
-    answers.waits =
-        each(&exchange.waits, exchange.waits.iter().map(|new| wait(backend, new)).collect::<Vec<_>>()).await;
-    answers.endings = bisect(&exchange.endings, |endings| backend.finish_batch(endings.to_vec())).await;
-    if let Some(request) = &exchange.claim {
-        answers.claim = Some(backend.try_claim(request).await);
+pub async fn exchange_by_single_operations<'a>(
+    backend: &'a (impl EngineBackend + ?Sized),
+    exchange: &'a Exchange,
+) -> Exchanged {
+    let Exchange { steps, frames, renewals, waits, endings, claim, .. } = exchange;
+    let record = |step: &'a NewStep| backend.record_step(&step.handle, &step.name, step.envelope.clone());
+    let append = |new: &'a NewFrames| backend.append_frames(&new.handle, new.batch.clone());
+    Exchanged {
+        // Renewals go first, so that no slow item holds them up. They change nothing that the others depend on.
+        renewals: bisect(renewals, |handles| backend.renew_batch(handles)).await,
+        steps: each(steps, steps.iter().map(record).collect()).await,
+        frames: each(frames, frames.iter().map(append).collect()).await,
+        waits: each(waits, waits.iter().map(|new| wait(backend, new)).collect()).await,
+        endings: bisect(endings, |endings| backend.finish_batch(endings.to_vec())).await,
+        claim: match claim {
+            Some(request) => Some(backend.try_claim(request).await),
+            None => None,
+        },
     }
-    answers
 }
 
 /// Makes the calls together, or in turn if two of `items` are under one lease.

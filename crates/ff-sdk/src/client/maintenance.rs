@@ -63,13 +63,13 @@ impl Client {
     pub async fn advance_clock(&self, by: Duration) -> Result<()> {
         let missing = || EngineError::configuration("this store has no test clock; add test_clock=true to its URL");
         self.backend().test_clock().ok_or_else(missing)?.advance(by);
-        self.settle().await?;
+        self.maintain_until_idle().await?;
         self.backend().hints().publish(Hint::Everything);
         Ok(())
     }
 
     /// Runs maintenance until nothing is due.
-    pub(crate) async fn settle(&self) -> Result<()> {
+    pub(crate) async fn maintain_until_idle(&self) -> Result<()> {
         while self.maintain_once().await?.next_due_ms == Some(0) {
             tokio::task::yield_now().await;
         }

@@ -93,7 +93,7 @@ impl Launcher {
     /// Runs maintenance until nothing is due, if this worker runs it at all.
     pub fn maintain(&self) -> impl Future<Output = ff_core::Result<()>> + use<> {
         let client = self.maintains.then(|| self.client.clone());
-        async move { if let Some(client) = client { client.settle().await } else { Ok(()) } }
+        async move { if let Some(client) = client { client.maintain_until_idle().await } else { Ok(()) } }
     }
 }
 

@@ -87,19 +87,14 @@ impl<R> Replies<R> {
 
     /// Each item that was sent, with its answer. Renewals and the claim are left in `answers`.
     pub fn match_up(self, sent: Exchange, answers: &mut Exchanged) -> Vec<(Pending<R>, Result<Written>)> {
-        fn list<I, A, R>(
-            (items, item): (Vec<I>, fn(I) -> Item),
-            replies: Vec<Option<R>>,
-            (answers, written): (&mut Vec<Result<A>>, fn(A) -> Written),
-        ) -> impl Iterator<Item = (Pending<R>, Result<Written>)> {
-            items.into_iter().map(item).zip(replies).zip(answers.drain(..).map(move |answer| answer.map(written)))
-        }
-        let Exchanged { steps, frames, waits, endings, .. } = answers;
-        let [to_steps, to_frames, to_waits, to_endings] = self.0;
-        list((sent.steps, |step| Item::Write(Write::Step(step))), to_steps, (steps, |()| Written::Stored))
-            .chain(list((sent.frames, |new| Item::Write(Write::Frames(new))), to_frames, (frames, |_| Written::Stored)))
-            .chain(list((sent.waits, |wait| Item::Write(Write::Wait(wait))), to_waits, (waits, Written::Waited)))
-            .chain(list((sent.endings, Item::Ending), to_endings, (endings, Written::Finished)))
-            .collect()
+        let [steps, frames, waits, endings] = self.0;
+        let writes = sent.steps.into_iter().map(Write::Step).chain(sent.frames.into_iter().map(Write::Frames));
+        let writes = writes.chain(sent.waits.into_iter().map(Write::Wait));
+        let items = writes.map(Item::Write).chain(sent.endings.into_iter().map(Item::Ending));
+        let written = (answers.steps.drain(..).map(|answer| answer.map(|()| Written::Stored)))
+            .chain(answers.frames.drain(..).map(|answer| answer.map(|_| Written::Stored)))
+            .chain(answers.waits.drain(..).map(|answer| answer.map(Written::Waited)))
+            .chain(answers.endings.drain(..).map(|answer| answer.map(Written::Finished)));
+        items.zip([steps, frames, waits, endings].into_iter().flatten()).zip(written).collect()
     }
 }

@@ -53,6 +53,7 @@ pub enum Event<R> {
 /// Something for the driver to do, in the order given.
 #[derive(Debug)]
 #[allow(missing_docs, reason = "the variants describe their fields")]
+#[allow(clippy::large_enum_variant, reason = "the large variant is the commonest, and a box would cost an allocation")]
 pub enum Command<R> {
     /// Send `exchange` to the store, and report [`Event::Answered`] for this `call`.
     Exchange { call: CallId, exchange: Arc<Exchange> },

@@ -30,7 +30,7 @@ pub async fn an_unused_grant_holds_its_slot_and_then_lapses_back_to_its_place(s:
     refused(s.issue_claim_grant(work[1], &claimant("w")).await, "not_eligible");
     s.advance(LEASE);
     refused(s.claim_execution(&grant, &claimant("worker")).await, "invalid_claim_grant");
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(quota_use(s).await?, (0, 2));
     let grant = s.claim_for_worker(&request()).await?.expect("it is back");
     let task = s.claim_execution(&grant, &claimant("worker")).await?;
@@ -94,7 +94,7 @@ pub async fn a_reclaim_grant_does_not_get_round_the_crash_limit(s: &Store) -> Ve
     let task = s.start(job().max_reclaims(0)).await?;
     s.advance(LEASE);
     refused(s.issue_reclaim_grant(task.id, &claimant("heir")).await, "not_reclaimable");
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.ending(task.id).await?, (State::Failed, Some(FailureClass::CrashLoop)));
     Ok(())
 }
@@ -104,7 +104,7 @@ pub async fn a_grant_does_not_outlast_a_deadline(s: &Store) -> Verdict {
     let grant = s.issue_claim_grant(id, &claimant("w")).await?;
     s.advance(SECOND);
     assert!(matches!(s.claim_execution(&grant, &claimant("w")).await, Err(EngineError::State { .. })));
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!((s.state(id).await?, s.attempts(id).await?), (State::Expired, vec![]));
     Ok(())
 }

@@ -178,7 +178,7 @@ pub async fn the_attempt_timeout_ends_a_handler_that_keeps_renewing(s: &Store) -
     assert_eq!(s.renew(&task.handle).await?.expires_at, at(45 * SECOND));
     s.advance(25 * SECOND);
     refused(s.renew(&task.handle).await, "lease_expired");
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.ending(task.id).await?, (State::Delayed, Some(FailureClass::Timeout)));
     s.pass(SECOND).await?;
     let second = s.drain(request().lease_ms(HOUR)).await?.remove(0);

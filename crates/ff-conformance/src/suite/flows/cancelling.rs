@@ -82,7 +82,7 @@ pub async fn cancelling_an_ended_flow_changes_nothing(s: &Store) -> Verdict {
 pub async fn no_member_is_claimed_after_the_flip_and_maintenance_finishes_the_job(s: &Store) -> Verdict {
     let g = Graph::submit(s, numbered(2_500, |_, name| NewMember::new(name, loose_job()))).await?;
     let (granted, acked, last) = (g.member("2497").await?, g.member("2498").await?, g.member("2499").await?);
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     let grant = s.issue_claim_grant(granted, &claimant("w")).await?;
     s.cancel_flow(g.id, CancelPolicy::AllMembers, CancelWait::No).await?;
     assert!(matches!(s.claim_execution(&grant, &claimant("w")).await, Err(EngineError::State { .. })));
@@ -92,7 +92,7 @@ pub async fn no_member_is_claimed_after_the_flip_and_maintenance_finishes_the_jo
         assert_eq!(s.state(acked).await?, State::Cancelled);
     }
     assert_eq!(s.try_claim(&request().max(10)).await?.tasks, []);
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     let flow = g.flow().await?;
     assert_eq!((flow.counts, flow.ended_at), (FlowCounts::new().cancelled(2_500), Some(at(0))));
     Ok(())

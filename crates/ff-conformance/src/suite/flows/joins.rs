@@ -192,11 +192,11 @@ pub async fn a_wide_fan_out_and_in_goes_through_the_backlog(s: &Store) -> Verdic
     members.extend([member("root", &[]), member("sink", &[]).after(names)]);
     let g = Graph::submit(s, members).await?;
     g.complete("root").await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     let tasks = s.take_all().await?;
     assert_eq!(tasks.len(), 2_500);
     s.succeed_all(&tasks[1..]).await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert!(s.idle().await?);
     s.succeed(&tasks[0]).await?;
     g.complete("sink").await?;
@@ -209,7 +209,7 @@ pub async fn a_skip_and_its_undoing_run_down_a_long_chain(s: &Store) -> Verdict 
         |index: usize, name: &str| member(name, &[]).after(Vec::from_iter(index.checked_sub(1).map(|i| i.to_string())));
     let g = Graph::submit(s, numbered(100, link)).await?;
     g.fail("0").await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     let flow = g.flow().await?;
     assert_eq!((flow.state, flow.counts), (FlowState::Failed, FlowCounts::new().failed(1).skipped(99)));
     s.replay_execution(g.member("0").await?, None).await?;

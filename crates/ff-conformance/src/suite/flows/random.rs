@@ -85,7 +85,7 @@ impl Run<'_> {
 
     /// Works the backlog off, after which the store must agree with the model in everything.
     async fn compare(&self) -> Result<()> {
-        self.g.s.settle().await?;
+        self.g.s.maintain_until_idle().await?;
         let states: Vec<_> = self.model.nodes.iter().map(|node| node.state.as_str()).collect();
         let expected = format!("{}: {}", self.model.flow_state(), states.join(" "));
         assert_eq!(self.g.states().await?, expected, "{}", self.story());
@@ -171,7 +171,7 @@ impl Run<'_> {
         self.compare().await?;
         self.g.s.cancel_flow_header(self.g.id, CancelPolicy::AllMembers).await?;
         assert!(self.g.s.idle().await?, "{}", self.story());
-        self.g.s.settle().await?;
+        self.g.s.maintain_until_idle().await?;
         let end = |node: &Node| if node.state.is_final() { node.state } else { State::Cancelled }.as_str();
         let states: Vec<_> = self.model.nodes.iter().map(end).collect();
         assert_eq!(self.g.states().await?, format!("cancelled: {}", states.join(" ")), "{}", self.story());

@@ -139,7 +139,7 @@ pub async fn a_replay_sees_what_is_still_on_the_backlog(s: &Store) -> Verdict {
     members.push(joined("cleanup", &["19"], Join::AllDone));
     let g = Graph::submit(s, members).await?;
     g.fail("0").await?;
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     g.complete("cleanup").await?;
     assert_eq!(s.replay_matching(&ExecutionQuery::new()).await?, BulkOutcome::new().changed(2).passed_over(19));
     assert_eq!(s.counts().await?, [(State::Waiting, 1), (State::Blocked, 20)]);
@@ -207,7 +207,7 @@ pub async fn a_replayed_parent_starts_only_once_all_its_children_have_reopened(s
     s.cancel_execution(parent.id, "stop").await?;
     s.replay_execution(parent.id, None).await?;
     assert_eq!(s.state(parent.id).await?, State::Blocked);
-    s.settle().await?;
+    s.maintain_until_idle().await?;
     assert_eq!(s.counts().await?, [(State::Waiting, 2_601)]);
     Ok(())
 }
