@@ -1,9 +1,12 @@
-//! Load, decide, write: one job's way through a transaction.
+//! One attempt at a transaction: load what its rule asks for until the rule decides, and then write the changes.
+//!
+//! There are four modes, which differ in what they lock: a read, a write, a write that expects new rows, and a
+//! submission inside the caller's transaction.
 
 use std::{mem, time::Duration};
 
 use ff_core::{Hint, HintSet, TestClock, Timestamp};
-use ff_rules::storage::{View, Wants};
+use ff_rules::storage::{Changes, View, Wants};
 use ff_sql::{Job, Next, packs::repack};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
@@ -23,10 +26,35 @@ const CLAIM_RETRIES: u32 = 8;
 const HEAVY_BYTES: usize = 4 << 20;
 
 /// What is left to do once an attempt has got through.
+#[derive(Default)]
 pub(crate) struct Outcome {
     /// The transaction must be committed.
     pub wrote: bool,
     pub hints: HintSet,
+}
+
+/// What one attempt has loaded so far.
+#[derive(Default)]
+struct Loaded {
+    view: View,
+    locks: Locks,
+    /// The server's time at the latest load.
+    now: Timestamp,
+    bytes: usize,
+}
+
+impl Loaded {
+    /// Runs one statement, in a database transaction if it takes locks, and adds its rows to the view.
+    async fn fetch(&mut self, session: &mut Session<'_>, load: Load) -> Result<(), Fault> {
+        let statement = load.statement(session.site);
+        self.bytes += statement.bytes;
+        if load.takes_locks() {
+            session.begin(self.bytes).await?;
+        }
+        let rows = session.fetch(statement).await?;
+        self.now = answer(load, &rows, &mut self.view, &mut self.locks)?;
+        Ok(())
+    }
 }
 
 /// A job, and what its earlier attempts have learned.
@@ -37,22 +65,12 @@ pub(crate) struct Attempts {
     expects_new: bool,
     needs_snapshot: bool,
     claim_retries: u32,
-    /// Executions are read without locks, and a further attempt locks those that need it.
-    pub glances_first: bool,
 }
 
 impl Attempts {
     pub fn new(job: Job, clock: Option<TestClock>) -> Self {
         let expects_new = job.expects_new();
-        Self {
-            job,
-            clock,
-            demands: Demands::default(),
-            expects_new,
-            needs_snapshot: false,
-            claim_retries: 0,
-            glances_first: false,
-        }
+        Self { job, clock, demands: Demands::default(), expects_new, needs_snapshot: false, claim_retries: 0 }
     }
 
     /// One attempt that waits for locks no longer than the job allows, or else than `waits` does of the time `left`.
@@ -80,84 +98,155 @@ impl Attempts {
         }
     }
 
-    pub async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
-        let read_only = self.job.is_read_only();
-        let (mut view, mut locks) = (View::default(), Locks::default());
-        let (mut now, mut bytes) = (None, 0);
-        loop {
-            // Until the first load the host's clock stands in, but only to learn what to load.
-            let mut wants = match self.decide(&view, now.unwrap_or_else(Timestamp::host_now), bytes) {
-                Next::Load(wants) => wants,
-                Next::Write(_) if now.is_none() => Wants::default(),
-                Next::Write(changes) if read_only => {
-                    drop(changes);
-                    return Ok(Outcome { wrote: false, hints: HintSet::default() });
-                }
-                Next::Write(changes) if changes.is_empty() => {
-                    if locks.missed_shared_work() && self.claim_retries < CLAIM_RETRIES {
-                        self.claim_retries += 1;
-                        return Err(Fault::Conflict);
-                    }
-                    return Ok(Outcome { wrote: false, hints: changes.hints });
-                }
-                Next::Write(mut changes) => {
-                    if self.glances_first {
-                        self.demands.require_no_other_locked(&changes, &locks)?;
-                    } else {
-                        self.demands.require_locked(&changes, &locks)?;
-                    }
-                    let mut hints = mem::take(&mut changes.hints);
-                    let repacked = repack(&changes, &locks.packs);
-                    // Other claims have skipped queued work that was locked here but not taken.
-                    let queued = repacked.passed_over.iter().filter(|pack| pack.standing.queued.is_some());
-                    hints.extend(queued.map(|pack| Hint::Work(pack.lane.clone())));
-                    session.write(write::statements(session, &changes, &repacked)?).await?;
-                    return Ok(Outcome { wrote: true, hints });
-                }
-            };
-            let mut glancing = self.glances_first;
-            if now.is_none() {
-                if glancing && self.demands.has_executions() {
-                    (wants, glancing) = (Wants::default(), false);
-                }
-                self.demands.add_to(&mut wants);
-            }
-            // There is nothing to lock in what does not exist, and so far no need for a transaction.
-            let looking = mem::take(&mut self.expects_new) && wants.records.is_empty() && wants.searches.is_empty();
-            let mut load = Load::new(wants, (!read_only && !looking).then_some(&locks));
-            if glancing {
-                load.only_glance();
-            }
-            let statement = load.statement(session.site);
-            bytes += statement.bytes;
-            if read_only {
-                // One function reads one snapshot by itself. A job that turns out to need more starts again.
-                if now.is_some() && !session.is_open() {
-                    (self.needs_snapshot, view, now) = (true, View::default(), None);
-                    continue;
-                }
-                if self.needs_snapshot || load.has_volatile_company() || session.site.behind_pooler {
-                    session.begin_snapshot().await?;
-                }
-            } else if load.takes_locks() {
-                self.demands.note(&load.wants, glancing);
-                session.begin(bytes).await?;
-            }
-            let rows = session.fetch(statement).await?;
-            now = Some(answer(load, &rows, &mut view, &mut locks)?);
-            if looking && !locks.packs.is_empty() {
-                (view, locks, now) = Default::default();
-            }
+    async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
+        if self.job.is_read_only() {
+            self.read(session).await.map(|()| Outcome::default())
+        } else if mem::take(&mut self.expects_new) {
+            self.write_new(session).await
+        } else {
+            self.write(session).await
         }
     }
 
-    fn decide(&mut self, view: &View, now: Timestamp, loaded_bytes: usize) -> Next {
-        let now = self.clock.as_ref().map_or(now, |clock| clock.apply(now));
-        let can_step_aside = || Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
-        if loaded_bytes > HEAVY_BYTES && can_step_aside() {
-            tokio::task::block_in_place(|| self.job.decide(view, now))
+    /// Reads from one snapshot, without locks.
+    ///
+    /// Most reads need one statement, which has a snapshot of its own, so they skip `BEGIN` and `ROLLBACK`. A read that
+    /// turns out to need a second statement starts again inside a database transaction.
+    async fn read(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
+        let mut load = Load::new(self.first_wants(), None);
+        if !self.needs_snapshot && load.sees_one_snapshot() && !session.site.behind_pooler {
+            let mut loaded = Loaded::default();
+            loaded.fetch(session, load).await?;
+            if let Next::Write(_) = self.decide(&loaded) {
+                return Ok(());
+            }
+            self.needs_snapshot = true;
+            load = Load::new(self.first_wants(), None);
+        }
+        session.begin_snapshot().await?;
+        let mut loaded = Loaded::default();
+        loaded.fetch(session, load).await?;
+        while let Next::Load(wants) = self.decide(&loaded) {
+            loaded.fetch(session, Load::new(wants, None)).await?;
+        }
+        Ok(())
+    }
+
+    /// Locks what it loads, and writes. The first load also takes every lock that earlier attempts needed.
+    pub async fn write(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
+        let (mut wants, mut loaded) = (self.first_wants(), Loaded::default());
+        self.demands.move_into(&mut wants);
+        self.lock(session, wants, &mut loaded).await?;
+        self.continue_write(session, loaded).await
+    }
+
+    /// A write whose executions most likely do not exist yet, so that there is nothing to lock.
+    ///
+    /// It looks for them outside any database transaction. If the rule then needs no lock either, the whole write is
+    /// two statements. Should another process insert the same id in between, the primary key makes this one start again.
+    async fn write_new(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
+        let wants = self.first_wants();
+        if wants.records.is_empty() && wants.searches.is_empty() {
+            let mut loaded = Loaded::default();
+            loaded.fetch(session, Load::new(wants, None)).await?;
+            if loaded.locks.packs.is_empty() {
+                return self.continue_write(session, loaded).await;
+            }
+        }
+        self.write(session).await
+    }
+
+    /// A submission inside the caller's transaction, whose locks last until the caller commits.
+    ///
+    /// A lock on an execution would stop its worker for all that time. So executions are read without locks. If the rule
+    /// turns out to need some of them locked, the attempt ends in a conflict, and the next one locks exactly those.
+    pub async fn submit_in_caller_transaction(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
+        let (mut wants, mut loaded) = (Wants::default(), Loaded::default());
+        if self.demands.has_executions() {
+            self.demands.move_into(&mut wants);
+            self.lock(session, wants, &mut loaded).await?;
         } else {
-            self.job.decide(view, now)
+            wants = self.first_wants();
+            self.demands.move_into(&mut wants);
+            self.lock_records_only(session, wants, &mut loaded).await?;
+        }
+        let changes = loop {
+            match self.decide(&loaded) {
+                Next::Load(wants) => self.lock_records_only(session, wants, &mut loaded).await?,
+                Next::Write(changes) => break changes,
+            }
+        };
+        if changes.is_empty() {
+            return Ok(Outcome { wrote: false, hints: changes.hints });
+        }
+        self.demands.require_no_other_locked(&changes, &loaded.locks)?;
+        store(session, changes, &loaded.locks).await
+    }
+
+    /// The rest of a write, after its first load.
+    async fn continue_write(&mut self, session: &mut Session<'_>, mut loaded: Loaded) -> Result<Outcome, Fault> {
+        let changes = loop {
+            match self.decide(&loaded) {
+                Next::Load(wants) => self.lock(session, wants, &mut loaded).await?,
+                Next::Write(changes) => break changes,
+            }
+        };
+        if changes.is_empty() {
+            if loaded.locks.skipped_shared_pack() && self.claim_retries < CLAIM_RETRIES {
+                self.claim_retries += 1;
+                return Err(Fault::Conflict);
+            }
+            return Ok(Outcome { wrote: false, hints: changes.hints });
+        }
+        self.demands.require_locked(&changes, &loaded.locks)?;
+        store(session, changes, &loaded.locks).await
+    }
+
+    async fn lock(&mut self, session: &mut Session<'_>, wants: Wants, loaded: &mut Loaded) -> Result<(), Fault> {
+        self.demands.add_executions(&wants);
+        self.demands.add_records(&wants);
+        loaded.fetch(session, Load::new(wants, Some(&loaded.locks))).await
+    }
+
+    async fn lock_records_only(
+        &mut self,
+        session: &mut Session<'_>,
+        wants: Wants,
+        loaded: &mut Loaded,
+    ) -> Result<(), Fault> {
+        self.demands.add_records(&wants);
+        loaded.fetch(session, Load::new(wants, Some(&loaded.locks)).with_executions_unlocked()).await
+    }
+
+    /// What the rule asks for when nothing is loaded.
+    ///
+    /// Only the server's clock may decide, and its time comes with each load. So this run uses the host's clock just to
+    /// learn what to load, and a rule that needs nothing still gets one (empty) load.
+    fn first_wants(&mut self) -> Wants {
+        match self.decide(&Loaded { now: Timestamp::host_now(), ..Loaded::default() }) {
+            Next::Load(wants) => wants,
+            Next::Write(_) => Wants::default(),
         }
     }
+
+    fn decide(&mut self, loaded: &Loaded) -> Next {
+        let now = self.clock.as_ref().map_or(loaded.now, |clock| clock.apply(loaded.now));
+        let can_step_aside = || Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
+        if loaded.bytes > HEAVY_BYTES && can_step_aside() {
+            tokio::task::block_in_place(|| self.job.decide(&loaded.view, now))
+        } else {
+            self.job.decide(&loaded.view, now)
+        }
+    }
+}
+
+/// Sends the changes, without committing them unless they are one statement outside any database transaction.
+async fn store(session: &mut Session<'_>, mut changes: Changes, locks: &Locks) -> Result<Outcome, Fault> {
+    let mut hints = mem::take(&mut changes.hints);
+    let repacked = repack(&changes, &locks.packs);
+    // Other claims skip the packs that are locked here. If some queued work in those was not taken, wake them again.
+    let queued = repacked.passed_over.iter().filter(|pack| pack.standing.queued.is_some());
+    hints.extend(queued.map(|pack| Hint::Work(pack.lane.clone())));
+    session.write(write::statements(session, &changes, &repacked)?).await?;
+    Ok(Outcome { wrote: true, hints })
 }

@@ -96,9 +96,14 @@ async fn get_through(
     loop {
         let savepoint = Savepoint::begin(session).await?;
         let one_snapshot = savepoint.one_snapshot;
-        // An old snapshot may show a unique key's owner as unfinished after it has ended, and the work would be lost.
-        attempts.glances_first = !(one_snapshot && has_unique_keys);
-        let fault = match attempts.next(session).await {
+        // An old snapshot may show a unique key's owner as unfinished after it has ended. The new work would then be
+        // dropped as a duplicate. Only a lock on the owner reveals that, so this case locks all that it loads.
+        let attempt = if one_snapshot && has_unique_keys {
+            attempts.write(session).await
+        } else {
+            attempts.submit_in_caller_transaction(session).await
+        };
+        let fault = match attempt {
             Ok(outcome) => return Ok((savepoint, outcome)),
             Err(fault) => savepoint.undo_after(session, fault).await,
         };

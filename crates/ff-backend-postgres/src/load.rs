@@ -126,10 +126,11 @@ impl Load {
     }
 
     /// Reads the wanted executions without their locks.
-    pub fn only_glance(&mut self) {
+    pub fn with_executions_unlocked(mut self) -> Self {
         if let Some(part @ Part::Executions) = self.parts.first_mut() {
             *part = Part::Glances;
         }
+        self
     }
 
     pub fn takes_locks(&self) -> bool {
@@ -138,9 +139,11 @@ impl Load {
             && self.parts.iter().any(|part| matches!(part, Executions | Records | Heads(_) | Ready(_) | Due(_)))
     }
 
-    /// Whether it reads more than one snapshot: a volatile function takes its own, and the others share one.
-    pub fn has_volatile_company(&self) -> bool {
-        self.parts.len() > 2 && self.parts.iter().any(|part| matches!(part, Part::Records | Part::Peeks | Part::Scans))
+    /// Whether all its parts see the same snapshot even outside a database transaction. The functions that read records
+    /// are `VOLATILE` and take a snapshot each, so they qualify only when they come alone with the clock.
+    pub fn sees_one_snapshot(&self) -> bool {
+        let is_volatile = |part: &Part| matches!(part, Part::Records | Part::Peeks | Part::Scans);
+        self.parts.len() <= 2 || !self.parts.iter().any(is_volatile)
     }
 
     pub fn statement(&self, site: &Site) -> Statement {

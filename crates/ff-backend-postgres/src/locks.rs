@@ -21,7 +21,7 @@ pub(crate) struct Locks {
     highest_record: Option<RecordKey>,
     /// The first pack of each route, as it was seen without a lock.
     heads: BTreeMap<Queue, Head>,
-    missed_shared_work: bool,
+    skipped_shared_pack: bool,
     /// Executions that were read without a lock, and had ended.
     pub seen_ended: Vec<ExecutionId>,
 }
@@ -62,12 +62,12 @@ impl Locks {
     }
 
     pub fn found_nothing_in(&mut self, queues: &[Queue]) {
-        self.missed_shared_work |= queues.iter().any(|queue| self.heads.get(queue).is_some_and(|head| head.shared));
+        self.skipped_shared_pack |= queues.iter().any(|queue| self.heads.get(queue).is_some_and(|head| head.shared));
     }
 
     /// A claim passed over a pack, of which whoever has it locked may take only a part.
-    pub fn missed_shared_work(&self) -> bool {
-        self.missed_shared_work
+    pub fn skipped_shared_pack(&self) -> bool {
+        self.skipped_shared_pack
     }
 }
 
@@ -79,10 +79,11 @@ pub(crate) struct Demands {
 }
 
 impl Demands {
-    pub fn note(&mut self, wants: &Wants, only_glanced: bool) {
-        if !only_glanced {
-            self.executions.extend(&wants.executions);
-        }
+    pub fn add_executions(&mut self, wants: &Wants) {
+        self.executions.extend(&wants.executions);
+    }
+
+    pub fn add_records(&mut self, wants: &Wants) {
         self.records.extend(wants.records.iter().cloned());
     }
 
@@ -91,7 +92,7 @@ impl Demands {
     }
 
     /// Moves them into an attempt's first load, from where they are noted again.
-    pub fn add_to(&mut self, wants: &mut Wants) {
+    pub fn move_into(&mut self, wants: &mut Wants) {
         wants.executions.extend(self.executions.drain(..));
         wants.records.extend(self.records.drain(..));
     }
