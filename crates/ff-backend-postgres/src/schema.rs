@@ -50,16 +50,14 @@ const MEND_SEARCH_PATHS: &str = "
 /// The first key of the advisory lock that migrations take: "flow" in ASCII.
 const LOCK_CLASS: i32 = 0x666c_6f77;
 
-/// Checks the server, and finds out whether a pooler stands before it.
+/// Refuses a server that is too old, or whose database has the wrong encoding.
 pub(crate) struct Inspect;
 
 impl Operation for Inspect {
-    type Output = bool;
+    type Output = ();
 
-    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<bool, Fault> {
-        // sqlx names the time zone as it connects. A pooler opens connections of its own and sets it afterwards.
-        let sql = "SELECT current_setting('server_version_num')::integer / 10000, current_setting('server_encoding'), \
-                   (SELECT source <> 'client' FROM pg_settings WHERE name = 'TimeZone')";
+    async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
+        let sql = "SELECT current_setting('server_version_num')::integer / 10000, current_setting('server_encoding')";
         let row = only(session.script(sql.to_owned()).await?)?;
         let (major, encoding): (i32, String) = (row.try_get(0)?, row.try_get(1)?);
         let unfit = |why| Err(EngineError::configuration(why).into());
@@ -69,7 +67,7 @@ impl Operation for Inspect {
         if !matches!(encoding.as_str(), "UTF8" | "SQL_ASCII") {
             return unfit(format!("the database's encoding is {encoding}; FlowFabric needs UTF8"));
         }
-        Ok(row.try_get(2)?)
+        Ok(())
     }
 }
 

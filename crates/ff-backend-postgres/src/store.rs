@@ -61,7 +61,8 @@ impl PostgresStore {
             let own = || Source::Own(Connector::new(servers, options.connect_timeout));
             let pool = Pool::new(borrowed.map_or_else(own, Source::Borrowed), options.max_connections, timeout);
             let database = Database::new(pool, namespace, timeout, pooler);
-            if database.run(Inspect).await? || database.run(detect).await? {
+            database.run(Inspect).await?;
+            if database.run(detect).await? {
                 database.site().met_pooler.store(true, Ordering::Relaxed);
             }
             let (wrote, folded_at, calls, chores, stop) = Default::default();

@@ -5,20 +5,17 @@
 //! and queues here for further brief turns. Together they take at most half of the pool.
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering},
-    },
+    sync::atomic::{AtomicUsize, Ordering},
     time::Duration,
 };
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 const LONGEST_TURN: Duration = Duration::from_millis(250);
 const SHORTEST_TURN: Duration = Duration::from_millis(5);
 
 pub(crate) struct LockWaits {
-    full_waits: Arc<Semaphore>,
+    full_waits: Semaphore,
     turns: Semaphore,
     /// Calls that are queueing for a turn, or having one.
     queued: AtomicUsize,
@@ -30,16 +27,12 @@ pub(crate) struct Queued<'w>(&'w LockWaits);
 impl LockWaits {
     pub fn new(pool_size: usize) -> Self {
         let share = pool_size / 4;
-        Self {
-            full_waits: Arc::new(Semaphore::new(share)),
-            turns: Semaphore::new(share.max(1)),
-            queued: AtomicUsize::new(0),
-        }
+        Self { full_waits: Semaphore::new(share), turns: Semaphore::new(share.max(1)), queued: AtomicUsize::new(0) }
     }
 
     /// How long an attempt may wait, of the time that its call has `left`. It keeps the permit until it ends.
-    pub fn allow(&self, left: Duration) -> (Duration, Option<OwnedSemaphorePermit>) {
-        let permit = Arc::clone(&self.full_waits).try_acquire_owned().ok();
+    pub fn allow(&self, left: Duration) -> (Duration, Option<SemaphorePermit<'_>>) {
+        let permit = self.full_waits.try_acquire().ok();
         // The longer the queue, the shorter a turn, so that a call whose lock is free again does not wait for long.
         let turn = LONGEST_TURN / self.queued.load(Ordering::Relaxed).clamp(1, 1_000) as u32;
         (if permit.is_some() { left } else { left.min(turn.max(SHORTEST_TURN)) }, permit)
