@@ -7,7 +7,7 @@ use ff_core::{EngineError, ExecutionId, FlowId, State, Timestamp};
 use ff_rules::storage::{
     Earliest, LaneRow, Listing, Queue, RecordKey, RecordRow, Scan, Search, Timer, View, state_from_code,
 };
-use ff_sql::packs::{Place, Standing, created_at, read_members};
+use ff_sql::packs::{IndexedState, Place, created_at, read_members};
 use rustc_hash::FxHashMap;
 use sqlx::{Decode, Postgres, Row, postgres::PgRow};
 use uuid::Uuid;
@@ -19,7 +19,7 @@ use crate::{
     locks::Locks,
 };
 
-/// Returns the store's time.
+/// Puts the rows into the view, notes their locks, and returns the server's time.
 pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Locks) -> Result<Timestamp, Fault> {
     let Load { mut wants, parts, ready, locking, .. } = load;
     let mut rows_of = vec![Vec::new(); parts.len()];
@@ -36,7 +36,7 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
                 }
                 view.put_missing_executions(std::mem::take(&mut wants.executions));
             }
-            Part::Glances => {
+            Part::UnlockedExecutions => {
                 for pack in packs(&rows)? {
                     let members = (0..pack.members.len()).map(|member| pack.row(member));
                     for row in members.filter(|row| wants.executions.contains(&row.id)) {
@@ -68,7 +68,7 @@ pub(crate) fn answer(load: Load, rows: &[PgRow], view: &mut View, locks: &mut Lo
             }
             Part::Due(range) => {
                 let held: Vec<_> = packs(&rows)?.into_iter().map(|pack| locks.packs.hold(pack)).collect();
-                let places = first(locks, &held, range.limit, |pack| pack.standing.timer);
+                let places = first(locks, &held, range.limit, |pack| pack.indexed.timer);
                 let ids = take(places, view, locks);
                 view.put_search(Search::Due(range), ids);
             }
@@ -116,7 +116,7 @@ fn first<K: Ord + Copy>(locks: &Locks, held: &[usize], limit: u32, order: fn(&Pa
 fn answer_ready(searches: Vec<ReadySearch>, held: BTreeSet<usize>, view: &mut View, locks: &mut Locks) {
     let mut by_queue: BTreeMap<Queue, Vec<usize>> = BTreeMap::new();
     for pack in held {
-        if let Some((queue, _)) = locks.packs[pack].standing.queued {
+        if let Some((queue, _)) = locks.packs[pack].indexed.queued {
             by_queue.entry(queue).or_default().push(pack);
         }
     }
@@ -125,7 +125,7 @@ fn answer_ready(searches: Vec<ReadySearch>, held: BTreeSet<usize>, view: &mut Vi
         if held.is_empty() {
             locks.found_nothing_in(&queues);
         }
-        let places = first(locks, &held, limit, |pack| pack.standing.queued.map(|(_, rank)| rank));
+        let places = first(locks, &held, limit, |pack| pack.indexed.queued.map(|(_, rank)| rank));
         let ids = take(places, view, locks);
         view.put_search(Search::Ready { lane, queues, limit }, ids);
     }
@@ -178,7 +178,7 @@ fn pack(row: &PgRow) -> Result<Pack, Fault> {
         None => None,
     };
     let flow = get::<Option<Uuid>>(row, column::FLOW)?.map(FlowId::from);
-    let members = read_members(get(row, column::SLOTS)?, get(row, column::IDS)?, get(row, column::VALUE)?);
+    let members = read_members(get(row, column::MEMBER_BITS)?, get(row, column::IDS)?, get(row, column::VALUE)?);
     if members.is_empty() {
         return Err(damaged(&format!("pack {family}")));
     }
@@ -187,7 +187,7 @@ fn pack(row: &PgRow) -> Result<Pack, Fault> {
         created_at: created_at(get(row, column::KEY)?),
         lane: get(row, column::LANE)?,
         kind: get(row, column::KIND)?,
-        standing: Standing { state: state(row)?, flow, queued, timer: timer(row)? },
+        indexed: IndexedState { state: state(row)?, flow, queued, timer: timer(row)? },
         members,
     })
 }

@@ -7,25 +7,26 @@ use std::{mem, time::Duration};
 
 use ff_core::{Hint, HintSet, TestClock, Timestamp};
 use ff_rules::storage::{Changes, View, Wants};
-use ff_sql::{Job, Next, packs::repack};
+use ff_sql::{Next, Transaction, packs::repack};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
 use crate::{
     answer::answer,
     error::Fault,
     load::Load,
-    locks::{Demands, Locks},
+    locks::{LockSet, Locks},
     session::Session,
     waits::LockWaits,
     write,
 };
 
-/// How often a claim starts again because the work it saw was locked along with a neighbour.
+/// How often an empty claim starts again because a pack that it skipped may still hold work for it.
 const CLAIM_RETRIES: u32 = 8;
-/// A rule that has loaded this much may run for long enough to hold up the renewal of leases.
+/// A rule that has loaded this much may compute for a long time. It tells Tokio that it blocks, so that the renewals of
+/// leases on the same thread are not held up.
 const HEAVY_BYTES: usize = 4 << 20;
 
-/// What is left to do once an attempt has got through.
+/// What is left to do after an attempt has succeeded.
 #[derive(Default)]
 pub(crate) struct Outcome {
     /// The transaction must be committed.
@@ -46,7 +47,7 @@ struct Loaded {
 impl Loaded {
     /// Runs one statement, in a database transaction if it takes locks, and adds its rows to the view.
     async fn fetch(&mut self, session: &mut Session<'_>, load: Load) -> Result<(), Fault> {
-        let statement = load.statement(session.site);
+        let statement = load.statement(session.context);
         self.bytes += statement.bytes;
         if load.takes_locks() {
             session.begin(self.bytes).await?;
@@ -57,38 +58,39 @@ impl Loaded {
     }
 }
 
-/// A job, and what its earlier attempts have learned.
+/// A transaction, and what its earlier attempts have learned.
 pub(crate) struct Attempts {
-    job: Job,
+    transaction: Transaction,
     clock: Option<TestClock>,
-    demands: Demands,
+    lock_set: LockSet,
     expects_new: bool,
     needs_snapshot: bool,
     claim_retries: u32,
 }
 
 impl Attempts {
-    pub fn new(job: Job, clock: Option<TestClock>) -> Self {
-        let expects_new = job.expects_new();
-        Self { job, clock, demands: Demands::default(), expects_new, needs_snapshot: false, claim_retries: 0 }
+    pub fn new(transaction: Transaction, clock: Option<TestClock>) -> Self {
+        let expects_new = transaction.expects_new();
+        Self { transaction, clock, lock_set: LockSet::default(), expects_new, needs_snapshot: false, claim_retries: 0 }
     }
 
-    /// One attempt that waits for locks no longer than the job allows, or else than `waits` does of the time `left`.
+    /// Makes one attempt. It waits for each lock as long as the transaction's own limit says. Without such a limit,
+    /// `waits` decides how much of the time `left` it may use.
     ///
-    /// It returns `None` if that was not enough and the call should queue for another turn.
+    /// It returns `None` if `waits` cut the wait short. The call should then queue for another turn.
     pub async fn next_within(
         &mut self,
         session: &mut Session<'_>,
         waits: &LockWaits,
         left: Duration,
     ) -> Result<Option<Outcome>, Fault> {
-        let (wait, _permit) = match self.job.lock_limit() {
+        let (wait, _permit) = match self.transaction.lock_limit() {
             Some(limit) => (limit.wait.min(left), None),
-            None if self.job.is_read_only() => (left, None),
+            None if self.transaction.is_read_only() => (left, None),
             None => waits.allow(left),
         };
         session.limit_lock_wait(wait);
-        match (self.next(session).await, self.job.lock_limit()) {
+        match (self.next(session).await, self.transaction.lock_limit()) {
             (Err(Fault::Refused(error)), Some(limit)) if error.is_busy() => {
                 limit.note_reached();
                 Err(error.into())
@@ -99,7 +101,7 @@ impl Attempts {
     }
 
     async fn next(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
-        if self.job.is_read_only() {
+        if self.transaction.is_read_only() {
             self.read(session).await.map(|()| Outcome::default())
         } else if mem::take(&mut self.expects_new) {
             self.write_new(session).await
@@ -114,7 +116,7 @@ impl Attempts {
     /// turns out to need a second statement starts again inside a database transaction.
     async fn read(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
         let mut load = Load::new(self.first_wants(), None);
-        if !self.needs_snapshot && load.sees_one_snapshot() && !session.site.behind_pooler {
+        if !self.needs_snapshot && load.sees_one_snapshot() && !session.context.behind_pooler {
             let mut loaded = Loaded::default();
             loaded.fetch(session, load).await?;
             if let Next::Write(_) = self.decide(&loaded) {
@@ -135,7 +137,7 @@ impl Attempts {
     /// Locks what it loads, and writes. The first load also takes every lock that earlier attempts needed.
     pub async fn write(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
         let (mut wants, mut loaded) = (self.first_wants(), Loaded::default());
-        self.demands.move_into(&mut wants);
+        self.lock_set.move_into(&mut wants);
         self.lock(session, wants, &mut loaded).await?;
         self.continue_write(session, loaded).await
     }
@@ -143,7 +145,8 @@ impl Attempts {
     /// A write whose executions most likely do not exist yet, so that there is nothing to lock.
     ///
     /// It looks for them outside any database transaction. If the rule then needs no lock either, the whole write is
-    /// two statements. Should another process insert the same id in between, the primary key makes this one start again.
+    /// two statements. Should another process insert the same id in between, the primary key makes this one start
+    /// again.
     async fn write_new(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
         let wants = self.first_wants();
         if wants.records.is_empty() && wants.searches.is_empty() {
@@ -158,16 +161,17 @@ impl Attempts {
 
     /// A submission inside the caller's transaction, whose locks last until the caller commits.
     ///
-    /// A lock on an execution would stop its worker for all that time. So executions are read without locks. If the rule
-    /// turns out to need some of them locked, the attempt ends in a conflict, and the next one locks exactly those.
+    /// A lock on an execution would stop its worker for all that time. So executions are read without locks. If the
+    /// rule turns out to need some of them locked, the attempt ends in a conflict, and the next one locks exactly
+    /// those.
     pub async fn submit_in_caller_transaction(&mut self, session: &mut Session<'_>) -> Result<Outcome, Fault> {
         let (mut wants, mut loaded) = (Wants::default(), Loaded::default());
-        if self.demands.has_executions() {
-            self.demands.move_into(&mut wants);
+        if self.lock_set.has_executions() {
+            self.lock_set.move_into(&mut wants);
             self.lock(session, wants, &mut loaded).await?;
         } else {
             wants = self.first_wants();
-            self.demands.move_into(&mut wants);
+            self.lock_set.move_into(&mut wants);
             self.lock_records_only(session, wants, &mut loaded).await?;
         }
         let changes = loop {
@@ -179,7 +183,7 @@ impl Attempts {
         if changes.is_empty() {
             return Ok(Outcome { wrote: false, hints: changes.hints });
         }
-        self.demands.require_no_other_locked(&changes, &loaded.locks)?;
+        self.lock_set.require_no_other_locked(&changes, &loaded.locks)?;
         store(session, changes, &loaded.locks).await
     }
 
@@ -198,13 +202,13 @@ impl Attempts {
             }
             return Ok(Outcome { wrote: false, hints: changes.hints });
         }
-        self.demands.require_locked(&changes, &loaded.locks)?;
+        self.lock_set.require_locked(&changes, &loaded.locks)?;
         store(session, changes, &loaded.locks).await
     }
 
     async fn lock(&mut self, session: &mut Session<'_>, wants: Wants, loaded: &mut Loaded) -> Result<(), Fault> {
-        self.demands.add_executions(&wants);
-        self.demands.add_records(&wants);
+        self.lock_set.add_executions(&wants);
+        self.lock_set.add_records(&wants);
         loaded.fetch(session, Load::new(wants, Some(&loaded.locks))).await
     }
 
@@ -214,7 +218,7 @@ impl Attempts {
         wants: Wants,
         loaded: &mut Loaded,
     ) -> Result<(), Fault> {
-        self.demands.add_records(&wants);
+        self.lock_set.add_records(&wants);
         loaded.fetch(session, Load::new(wants, Some(&loaded.locks)).with_executions_unlocked()).await
     }
 
@@ -233,9 +237,9 @@ impl Attempts {
         let now = self.clock.as_ref().map_or(loaded.now, |clock| clock.apply(loaded.now));
         let can_step_aside = || Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
         if loaded.bytes > HEAVY_BYTES && can_step_aside() {
-            tokio::task::block_in_place(|| self.job.decide(&loaded.view, now))
+            tokio::task::block_in_place(|| self.transaction.decide(&loaded.view, now))
         } else {
-            self.job.decide(&loaded.view, now)
+            self.transaction.decide(&loaded.view, now)
         }
     }
 }
@@ -245,7 +249,7 @@ async fn store(session: &mut Session<'_>, mut changes: Changes, locks: &Locks) -
     let mut hints = mem::take(&mut changes.hints);
     let repacked = repack(&changes, &locks.packs);
     // Other claims skip the packs that are locked here. If some queued work in those was not taken, wake them again.
-    let queued = repacked.passed_over.iter().filter(|pack| pack.standing.queued.is_some());
+    let queued = repacked.passed_over.iter().filter(|pack| pack.indexed.queued.is_some());
     hints.extend(queued.map(|pack| Hint::Work(pack.lane.clone())));
     session.write(write::statements(session, &changes, &repacked)?).await?;
     Ok(Outcome { wrote: true, hints })

@@ -18,10 +18,12 @@ use crate::{
     store::PostgresStore,
 };
 
-/// A transaction that reads one snapshot gets no more, since most of its conflicts never clear.
+/// The attempts made before giving up. Under `READ COMMITTED` they go on until the timeout. At a higher isolation level
+/// they stop here, because the snapshot never changes and so most conflicts would repeat for ever.
 const FEWEST_ATTEMPTS: u32 = 16;
-/// No process has this number, so the sender's own workers wake too.
-const NOBODY: u64 = 0;
+/// A process ignores hints that carry its own sender number. No process has this one, so the sender's own workers wake
+/// too.
+const NO_SENDER: u64 = 0;
 
 /// Submits a batch as part of `transaction`, which must be on the backend's database.
 ///
@@ -41,7 +43,7 @@ pub async fn submit_in(
 ) -> Result<Vec<Submitted>> {
     let store = backend.store::<PostgresStore>();
     let store = store.ok_or_else(|| EngineError::invalid("only a Postgres backend can join a Postgres transaction"))?;
-    let mut session = Session::guest(transaction, store.site()?);
+    let mut session = Session::in_caller_transaction(transaction, store.context()?);
     NewExecution::prepare_batch(&mut batch)?;
     let mut known = vec![None; batch.len()];
     while known.iter().any(Option::is_none) {
@@ -50,10 +52,10 @@ pub async fn submit_in(
     Ok(known.into_iter().flatten().collect())
 }
 
-/// Submits the items that have no answer yet, and answers them all.
+/// Submits the items that have no answer in `known` yet, and fills their answers in.
 ///
-/// If some are duplicates of stored executions, it answers only those and rolls back. The locks on their keys would
-/// otherwise hold up other submissions for as long as the transaction is open.
+/// If some are duplicates of stored executions, it answers only those and rolls back, and the rest are left for the
+/// next call. The locks on the duplicates' keys would otherwise block other submissions until the caller commits.
 async fn submit_unknown(
     store: &PostgresStore,
     session: &mut Session<'_>,
@@ -61,10 +63,11 @@ async fn submit_unknown(
     known: &mut [Option<Submitted>],
 ) -> Result<(), Fault> {
     let unknown: Vec<_> = batch.iter().zip(known).filter(|(_, answer)| answer.is_none()).collect();
-    let (job, answer) = ff_sql::guest_submit_job(unknown.iter().map(|(work, _)| (*work).clone()).collect())?;
+    let (transaction, answer) =
+        ff_sql::submission_in_caller_transaction(unknown.iter().map(|(work, _)| (*work).clone()).collect())?;
     let has_unique_keys = unknown.iter().any(|(work, _)| work.unique_key.is_some());
-    let attempts = Attempts::new(job, store.test_clock().cloned());
-    let (savepoint, outcome) = get_through(session, attempts, has_unique_keys).await?;
+    let attempts = Attempts::new(transaction, store.test_clock().cloned());
+    let (savepoint, outcome) = retry_conflicts(session, attempts, has_unique_keys).await?;
     let answers = match answer.take() {
         Ok(answers) => answers,
         Err(refusal) => return Err(savepoint.undo_after(session, refusal.into()).await),
@@ -79,15 +82,15 @@ async fn submit_unknown(
         return savepoint.undo(session).await;
     }
     if outcome.wrote
-        && let Err(fault) = notify(session, NOBODY, &outcome.hints).await
+        && let Err(fault) = notify(session, NO_SENDER, &outcome.hints).await
     {
         return Err(savepoint.undo_after(session, fault).await);
     }
     savepoint.keep(session).await
 }
 
-/// Repeats a job until it meets no conflict, and leaves that attempt's savepoint open.
-async fn get_through(
+/// Makes attempts until one meets no conflict, and leaves that attempt's savepoint open.
+async fn retry_conflicts(
     session: &mut Session<'_>,
     mut attempts: Attempts,
     has_unique_keys: bool,
@@ -111,7 +114,7 @@ async fn get_through(
             return Err(fault);
         }
         conflicts += 1;
-        if conflicts >= FEWEST_ATTEMPTS && (one_snapshot || started.elapsed() >= session.site.timeout) {
+        if conflicts >= FEWEST_ATTEMPTS && (one_snapshot || started.elapsed() >= session.context.timeout) {
             return Err(busy("another transaction took the same id or key; start this one again").into());
         }
         pause_after(conflicts).await;

@@ -1,4 +1,4 @@
-//! Running an operation until it gets through.
+//! Running an operation on a pooled connection, and repeating it after a conflict or a stale connection.
 
 use std::{
     sync::atomic::Ordering,
@@ -12,12 +12,13 @@ use crate::{
     error::{Fault, Mismatch},
     health::LastFailure,
     pool::Pool,
-    session::{Session, Site},
+    session::{Context, Session},
 };
 
 /// Conflicts after which an operation starts to pause between attempts.
 const EAGER_ATTEMPTS: u32 = 2;
-/// A borrowed pool may hand out several connections of the same sort in a row.
+/// Retries after a [`Mismatch`]. The application's pool may hand out several connections in a row that have the same
+/// problem.
 const MISMATCH_RETRIES: u32 = 16;
 
 /// Work for one transaction, which may have to start again.
@@ -35,9 +36,9 @@ pub(crate) trait Operation: Send {
 
 pub(crate) struct Database {
     pub pool: Pool,
-    site: Site,
-    /// What takes the place of `site` once a pooler has shown itself. `None` if the URL says whether there is one.
-    pooled_site: Option<Site>,
+    context: Context,
+    /// Used in place of `context` once a pooler has been detected. `None` if the URL says whether there is one.
+    pooled_context: Option<Context>,
     /// Set when the disk is full, until a trial write succeeds.
     pub full: LastFailure,
 }
@@ -45,13 +46,16 @@ pub(crate) struct Database {
 impl Database {
     pub fn new(pool: Pool, namespace: String, timeout: Duration, pooler: Option<bool>) -> Self {
         let (met_pooler, deployment) = Default::default();
-        let site = Site { namespace, timeout, behind_pooler: pooler == Some(true), met_pooler, deployment };
-        let pooled_site = pooler.is_none().then(|| Site { behind_pooler: true, ..site.clone() });
-        Self { pool, site, pooled_site, full: LastFailure::new("Postgres has no room for writes") }
+        let context = Context { namespace, timeout, behind_pooler: pooler == Some(true), met_pooler, deployment };
+        let pooled_context = pooler.is_none().then(|| Context { behind_pooler: true, ..context.clone() });
+        Self { pool, context, pooled_context, full: LastFailure::new("Postgres has no room for writes") }
     }
 
-    pub fn site(&self) -> &Site {
-        self.pooled_site.as_ref().filter(|site| site.met_pooler.load(Ordering::Relaxed)).unwrap_or(&self.site)
+    pub fn context(&self) -> &Context {
+        self.pooled_context
+            .as_ref()
+            .filter(|context| context.met_pooler.load(Ordering::Relaxed))
+            .unwrap_or(&self.context)
     }
 
     pub async fn run<O: Operation>(&self, mut operation: O) -> Result<O::Output> {
@@ -62,12 +66,12 @@ impl Database {
                 checkout.release();
                 return Err(EngineError::Timeout { op: "a Postgres call", elapsed: started.elapsed() });
             }
-            let mut session = Session::new(checkout.connection(), self.site());
+            let mut session = Session::new(checkout.connection(), self.context());
             let outcome = operation.attempt(&mut session).await;
             let in_doubt = session.may_have_committed();
             let mismatch = outcome.as_ref().err().and_then(Fault::mismatch);
             let reused = if matches!(outcome, Err(Fault::Lost(_))) || session.roll_back().await.is_err() {
-                self.pool.distrust();
+                self.pool.drop_idle();
                 let reused = checkout.reused;
                 drop(checkout);
                 reused
@@ -82,7 +86,7 @@ impl Database {
             }
             match outcome {
                 Ok(output) => return Ok(output),
-                Err(Fault::Conflict) if conflicts < EAGER_ATTEMPTS || started.elapsed() < self.site.timeout => {
+                Err(Fault::Conflict) if conflicts < EAGER_ATTEMPTS || started.elapsed() < self.context.timeout => {
                     conflicts += 1;
                     pause_after(conflicts).await;
                 }
@@ -103,10 +107,10 @@ impl Database {
     }
 }
 
-/// Whether a pooler stands before the server.
+/// Finds out whether connections go through a pooler.
 ///
-/// sqlx names these settings as it connects. A pooler opens connections of its own, and sets them afterwards or
-/// leaves them at their defaults.
+/// sqlx sends these settings in its startup message, so Postgres reports their source as `client`. A pooler opens its
+/// own connections to the server, and either sets them later or leaves their defaults, so their source differs.
 pub(crate) struct DetectPooler {
     /// The application's own connections may have no `application_name`, or get it later.
     pub borrowed: bool,

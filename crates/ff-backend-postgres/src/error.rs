@@ -21,7 +21,8 @@ pub(crate) enum Fault {
     Refused(EngineError),
 }
 
-/// A refusal that another connection may not repeat. The statement certainly changed nothing.
+/// A refusal caused by the connection that was used, so that another connection may succeed. The statement certainly
+/// changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Mismatch {
     ReadOnly,
@@ -82,7 +83,7 @@ impl From<sqlx::Error> for Fault {
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
         use rustls::{AlertDescription as Alert, Error as Tls};
-        // rustls reports through the socket.
+        // TLS errors arrive wrapped in I/O errors.
         let advice = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
             Some(Tls::InvalidCertificate(_) | Tls::InvalidCertRevocationList(_) | Tls::Other(_)) => "",
             Some(Tls::AlertReceived(
@@ -140,7 +141,7 @@ pub(crate) fn from_server(code: &str, message: &str) -> Fault {
         }
         // A pooler's own limit of connections.
         "08P01" | "XX000" if says(&["no more connections allowed", "max client"]) => Fault::Refused(busy(message)),
-        // Among the rest is a shutdown.
+        // Any other code, such as that of a server shutdown, counts as a lost connection.
         _ => Fault::Lost(transport(message)),
     }
 }

@@ -1,4 +1,4 @@
-//! Reading the event log, and the upkeep that follows writes.
+//! Reading the event log, and folding the changes that writers have appended.
 
 use ff_core::Timestamp;
 use ff_rules::storage::EventBatch;
@@ -21,13 +21,14 @@ impl Operation for ReadEvents {
     type Output = EventLog;
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<EventLog, Fault> {
-        // Positions are read only once they are committed: until then a crash could give them out again.
+        // Positions are assigned in a transaction of their own and read after it has committed. Otherwise a crash could
+        // undo positions that a reader has seen, and assign them to other events.
         call_alone(session, "sequence_events").await?;
         let mut statement = Statement::default();
         statement.sql.push_str("SELECT * FROM ");
-        statement.call(session.site, "read_events_v2").bind(self.after).bind(self.limit as i32).end_call();
+        statement.call(session.context, "read_events_v2").bind(self.after).bind(self.limit as i32).end_call();
         statement.sql.push_str(" WHERE (SELECT ");
-        checked_clock(session.site, &mut statement).end_call();
+        checked_clock(session.context, &mut statement).end_call();
         statement.sql.push_str(") IS NOT NULL");
         let mut log = EventLog::default();
         for row in session.fetch(statement).await? {
@@ -41,10 +42,11 @@ impl Operation for ReadEvents {
     }
 }
 
-/// Sequences events and folds counts, so that readers have little of that left to do.
-pub(crate) struct Settle;
+/// Gives new events their positions, and merges the rows of `changes` into the counts and floors. Reads are correct
+/// without it, but slow down as those rows pile up. The stored SQL function is named `settle`.
+pub(crate) struct Fold;
 
-impl Operation for Settle {
+impl Operation for Fold {
     type Output = ();
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
@@ -52,9 +54,10 @@ impl Operation for Settle {
     }
 }
 
-/// One message is one transaction, so the log's lock is never held while the server waits for this process.
+/// Calls a function and commits within one message to the server. The lock on the event log is therefore never held
+/// while the server waits for this process.
 async fn call_alone(session: &mut Session<'_>, function: &str) -> Result<(), Fault> {
-    let namespace = &session.site.namespace;
+    let namespace = &session.context.namespace;
     let sql = format!("SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SELECT \"{namespace}\".{function}()");
     session.script(sql).await.map(drop)
 }

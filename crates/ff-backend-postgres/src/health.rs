@@ -34,7 +34,7 @@ impl Operation for CheckWrites {
             }
         }
         if self.by_trial {
-            let (namespace, value) = (&session.site.namespace, format!("repeat('x', {TRIAL_BYTES})::bytea"));
+            let (namespace, value) = (&session.context.namespace, format!("repeat('x', {TRIAL_BYTES})::bytea"));
             session.begin(TRIAL_BYTES).await?;
             let row = format!("(key, value) VALUES (uuid_send(gen_random_uuid()), {value})");
             session.script(format!("INSERT INTO \"{namespace}\".records {row}")).await?;
@@ -43,7 +43,7 @@ impl Operation for CheckWrites {
     }
 }
 
-/// How something that is done again and again went last. It warns when failures begin, and then once a minute.
+/// The latest failure of a repeated background task, until it next succeeds. It logs a warning at most once a minute.
 pub(crate) struct LastFailure {
     warning: &'static str,
     state: Mutex<(Option<EngineError>, Option<Instant>)>,

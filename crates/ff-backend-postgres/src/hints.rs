@@ -21,25 +21,25 @@ use crate::{
     database::{Database, Operation},
     error::{Fault, transport},
     health::LastFailure,
-    session::{Session, Site, Statement},
+    session::{Context, Session, Statement},
 };
 
 /// After a message, further hints gather for this long.
 const GATHER: Duration = Duration::from_millis(1);
-/// Hints that start no work wait this long for company.
-const UNHURRIED: Duration = Duration::from_millis(4);
+/// Hints that start no work wait this long, so that later ones can share their message.
+const NOT_URGENT_DELAY: Duration = Duration::from_millis(4);
 const LONGEST_RECONNECT_PAUSE: Duration = Duration::from_secs(1);
 const SLOW_CONNECTION: Duration = Duration::from_millis(500);
 
-fn channel(site: &Site) -> String {
-    format!("flowfabric.{}", site.namespace)
+fn channel(context: &Context) -> String {
+    format!("flowfabric.{}", context.namespace)
 }
 
 /// Sends one message: at once, or with the commit of the transaction it is in.
 pub(crate) async fn notify(session: &mut Session<'_>, sender: u64, hints: &HintSet) -> Result<(), Fault> {
     let mut statement = Statement::default();
     statement.sql.push_str("SELECT pg_notify(");
-    statement.bind(channel(session.site)).bind(format!("{sender:x} {}", hints.encode())).end_call();
+    statement.bind(channel(session.context)).bind(format!("{sender:x} {}", hints.encode())).end_call();
     session.fetch(statement).await.map(drop)
 }
 
@@ -89,7 +89,7 @@ impl Hints {
     /// Waits until there is a message worth sending.
     pub async fn due(&self) {
         self.any_unsent.notified().await;
-        let _ = timeout(UNHURRIED, self.urgent.notified()).await;
+        let _ = timeout(NOT_URGENT_DELAY, self.urgent.notified()).await;
     }
 
     pub async fn send(&self, database: &Database) {
@@ -103,35 +103,36 @@ impl Hints {
 
     /// Passes on other processes' hints, for as long as there is a server to listen on.
     pub async fn relay(&self, database: &Database, first: Option<PgListener>, named: Option<&Endpoint>) {
-        let (mut listener, mut pause, patience) = (first, Duration::ZERO, database.site().timeout / 2);
+        let (mut listener, mut pause, check_after) = (first, Duration::ZERO, database.context().timeout / 2);
         loop {
             if let Some(listener) = listener {
                 pause = Duration::ZERO;
                 let rest = tokio::select! {
-                    error = self.relay_from(listener, patience) => {
+                    error = self.relay_from(listener, check_after) => {
                         tracing::warn!(%error, "lost the connection that listens for wake-ups; polling until it is back");
-                        database.pool.distrust();
+                        database.pool.drop_idle();
                         Duration::ZERO
                     }
                     () = database.pool.replaced.notified() => Duration::ZERO,
-                    // Calls need the last connection more than wake-ups do.
-                    () = database.pool.starved.notified() => patience,
+                    // The server is out of connections. Calls need one more than wake-ups do, so stay away for a while.
+                    () = database.pool.starved.notified() => check_after,
                 };
                 tokio::time::sleep(rest).await;
             }
             pause = (pause * 2).clamp(Duration::from_millis(25), LONGEST_RECONNECT_PAUSE);
             tokio::time::sleep(pause).await;
             let Some(server) = listening_server(database, named) else { return };
-            listener = self.listen(database.site(), &server).await;
+            listener = self.listen(database.context(), &server).await;
             if listener.is_some() {
                 self.hub.publish(Hint::Everything);
             }
         }
     }
 
-    pub async fn listen(&self, site: &Site, server: &Endpoint) -> Option<PgListener> {
-        let listening = timeout(site.timeout / 2, server.open(|options| listen_with(site, options)));
-        // sqlx's pool hides some refusals while it tries again, so if it is slow, a plain connection asks why.
+    pub async fn listen(&self, context: &Context, server: &Endpoint) -> Option<PgListener> {
+        let listening = timeout(context.timeout / 2, server.open(|options| listen_with(context, options)));
+        // sqlx's pool retries some refusals without reporting them. So if it is slow, open a plain connection to learn
+        // the error.
         let refusal = async {
             tokio::time::sleep(SLOW_CONNECTION).await;
             match server.open(|options| async move { options.connect().await?.close().await }).await {
@@ -148,11 +149,12 @@ impl Hints {
         listener.ok()
     }
 
-    /// Returns why it stopped. A connection that has been quiet for `patience` must prove that it still listens.
-    async fn relay_from(&self, mut listener: PgListener, patience: Duration) -> String {
+    /// Passes hints on until the connection fails, and returns the reason. After `check_after` without a message, it
+    /// asks the server whether the connection still listens.
+    async fn relay_from(&self, mut listener: PgListener, check_after: Duration) -> String {
         let own = format!("{:x}", self.sender);
         loop {
-            match timeout(patience, listener.try_recv()).await {
+            match timeout(check_after, listener.try_recv()).await {
                 Ok(Ok(Some(message))) => match message.payload().split_once(' ') {
                     Some((sender, _)) if sender == own => {}
                     Some((_, hints)) => self.hub.publish_all(HintSet::decode(hints)),
@@ -162,7 +164,7 @@ impl Hints {
                 Ok(Err(error)) => return error.to_string(),
                 Err(_) => {
                     let check = sqlx::raw_sql("SELECT count(*) > 0 FROM pg_listening_channels()");
-                    match timeout(patience, listener.fetch_one(check)).await {
+                    match timeout(check_after, listener.fetch_one(check)).await {
                         Ok(Ok(row)) if row.try_get(0).unwrap_or(false) => {}
                         Ok(Ok(_)) => return "it no longer listens".to_owned(),
                         Ok(Err(error)) => return error.to_string(),
@@ -176,9 +178,9 @@ impl Hints {
 
 /// The server that `listen` names, or else the pool's, unless that is a pooler.
 pub(crate) fn listening_server(database: &Database, named: Option<&Endpoint>) -> Option<Endpoint> {
-    // The answer takes account of any replacement so far.
+    // Clear any pending notice that the server was replaced, since the server returned here is already the new one.
     std::pin::pin!(database.pool.replaced.notified()).enable();
-    if named.is_none() && database.site().behind_pooler {
+    if named.is_none() && database.context().behind_pooler {
         tracing::warn!(
             "connected through a pooler, so other processes' work is found only by polling; \
              add listen=HOST:PORT to the URL, naming the server itself"
@@ -188,12 +190,12 @@ pub(crate) fn listening_server(database: &Database, named: Option<&Endpoint>) ->
     Some(named.cloned().unwrap_or_else(|| database.pool.server()))
 }
 
-async fn listen_with(site: &Site, options: PgConnectOptions) -> sqlx::Result<PgListener> {
+async fn listen_with(context: &Context, options: PgConnectOptions) -> sqlx::Result<PgListener> {
     let pool = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
     let pool = pool.test_before_acquire(false).connect_lazy_with(options);
     let mut listener = PgListener::connect_with(&pool).await?;
     listener.eager_reconnect(false);
-    listener.listen(&channel(site)).await?;
+    listener.listen(&channel(context)).await?;
     // A closed pool drops the connection when it gets it back, instead of waiting for a ping to be answered.
     listener.ignore_pool_close_event(true);
     drop(pool.close());

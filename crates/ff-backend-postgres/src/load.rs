@@ -12,15 +12,17 @@ use uuid::Uuid;
 use crate::{
     locks::Locks,
     schema::checked_clock,
-    session::{Site, Statement},
+    session::{Context, Statement},
 };
 
 /// What loading one item costs, counted as bytes.
 const ITEM_BYTES: usize = 512;
-/// A search for at most this many locks that many packs of each queue, instead of counting their members.
+/// A search of one queue for at most this many executions simply locks as many packs. That may lock too much, but it is
+/// cheaper than counting members.
 const FEW: u32 = 4;
 
-/// The columns of every row, after the number of its part. Parts fill what they have.
+/// The columns of the result. `PART` says which call a row answers, and each call leaves the columns that it does not
+/// need null.
 pub(crate) mod column {
     pub const PART: usize = 0;
     pub const KEY: usize = 1;
@@ -31,7 +33,7 @@ pub(crate) mod column {
     pub const KIND: usize = 6;
     pub const FAMILY: usize = 7;
     pub const PACK_PART: usize = 8;
-    pub const SLOTS: usize = 9;
+    pub const MEMBER_BITS: usize = 9;
     pub const IDS: usize = 10;
     pub const FLOW: usize = 11;
     pub const ROUTE: usize = 12;
@@ -47,10 +49,10 @@ const NO_PACK: &str =
 /// One function call, named for what its rows answer.
 pub(crate) enum Part {
     Executions,
-    /// Executions, not locked although the transaction writes.
-    Glances,
+    /// Executions that are read without a lock, although the transaction writes.
+    UnlockedExecutions,
     Records,
-    /// Searches for ready work that want few, as indexes into [`Load::ready`].
+    /// Searches for at most [`FEW`] ready executions, as indexes into [`Load::ready`].
     Heads(Vec<usize>),
     Ready(Vec<usize>),
     Due(TimerRange),
@@ -62,7 +64,7 @@ pub(crate) enum Part {
     EarliestTimers,
     EarliestEvent,
     Lanes,
-    /// It also checks that this process may still use the schema.
+    /// The server's time. The call also checks that this process may still use the schema.
     Clock,
 }
 
@@ -128,7 +130,7 @@ impl Load {
     /// Reads the wanted executions without their locks.
     pub fn with_executions_unlocked(mut self) -> Self {
         if let Some(part @ Part::Executions) = self.parts.first_mut() {
-            *part = Part::Glances;
+            *part = Part::UnlockedExecutions;
         }
         self
     }
@@ -146,7 +148,7 @@ impl Load {
         self.parts.len() <= 2 || !self.parts.iter().any(is_volatile)
     }
 
-    pub fn statement(&self, site: &Site) -> Statement {
+    pub fn statement(&self, context: &Context) -> Statement {
         let mut statement = Statement::default();
         for (number, part) in self.parts.iter().enumerate() {
             let union = if number == 0 { "" } else { " UNION ALL " };
@@ -154,7 +156,7 @@ impl Load {
                 None => write!(statement.sql, "{union}SELECT {number},{PACK} FROM "),
                 Some((first, lane)) => write!(statement.sql, "{union}SELECT {number},{first},{lane},{NO_PACK} FROM "),
             };
-            self.call(part, site, &mut statement).end_call();
+            self.call(part, context, &mut statement).end_call();
             statement.sql.push_str(" AS found");
         }
         let wants = &self.wants;
@@ -172,23 +174,25 @@ impl Load {
         call
     }
 
-    fn call<'s>(&self, part: &Part, site: &Site, to: &'s mut Statement) -> &'s mut Statement {
+    fn call<'s>(&self, part: &Part, context: &Context, to: &'s mut Statement) -> &'s mut Statement {
         let Wants { executions, records, peeks, scans, lanes, .. } = &self.wants;
         let ids = || executions.iter().copied();
         match part {
             Part::Executions if self.locking => {
-                to.call(site, "lock_executions_v2").column(ids(), Uuid::from).bind(self.may_wait_for_executions)
+                to.call(context, "lock_executions_v2").column(ids(), Uuid::from).bind(self.may_wait_for_executions)
             }
-            Part::Executions | Part::Glances => to.call(site, "read_executions_v2").column(ids(), Uuid::from),
+            Part::Executions | Part::UnlockedExecutions => {
+                to.call(context, "read_executions_v2").column(ids(), Uuid::from)
+            }
             Part::Records if self.locking => to
-                .call(site, "lock_records_v2")
+                .call(context, "lock_records_v2")
                 .column(records, |key| flat_key(&key.owner, &key.key))
                 .bind(self.may_wait_for_records),
-            Part::Records => to.call(site, "read_records_v2").column(records, |key| flat_key(&key.owner, &key.key)),
-            Part::Peeks => to.call(site, "read_records_v2").column(peeks, |key| flat_key(&key.owner, &key.key)),
+            Part::Records => to.call(context, "read_records_v2").column(records, |key| flat_key(&key.owner, &key.key)),
+            Part::Peeks => to.call(context, "read_records_v2").column(peeks, |key| flat_key(&key.owner, &key.key)),
             Part::Heads(indexes) => {
                 let searches = || indexes.iter().map(|index| &self.ready[*index]);
-                self.bind_searches(to.call(site, "lock_heads"), indexes)
+                self.bind_searches(to.call(context, "lock_heads"), indexes)
                     .column(searches(), |search| search.queues[0].route)
                     .column(searches(), |search| search.queues[0].tenant)
             }
@@ -202,17 +206,17 @@ impl Load {
                     (first, taken)
                 });
                 let (firsts, lasts): (Vec<_>, Vec<_>) = bounds.unzip();
-                self.bind_searches(to.call(site, if self.locking { "lock_ready" } else { "read_ready" }), indexes)
+                self.bind_searches(to.call(context, if self.locking { "lock_ready" } else { "read_ready" }), indexes)
                     .bind(firsts)
                     .bind(lasts)
                     .column(queues(), |queue| queue.route)
                     .column(queues(), |queue| queue.tenant)
             }
-            Part::Due(range) => bind_range(to.call(site, "lock_due"), range),
-            Part::DueRecords(range) => bind_range(to.call(site, "read_due_records"), range),
-            Part::Routes(lane) => to.call(site, "read_routes").bind(lane),
+            Part::Due(range) => bind_range(to.call(context, "lock_due"), range),
+            Part::DueRecords(range) => bind_range(to.call(context, "read_due_records"), range),
+            Part::Routes(lane) => to.call(context, "read_routes").bind(lane),
             Part::Listed(listing) => to
-                .call(site, "list_executions_v2")
+                .call(context, "list_executions_v2")
                 .bind(&listing.lane)
                 .bind(&listing.kind)
                 .bind(listing.state.map(state_code))
@@ -221,32 +225,32 @@ impl Load {
                 .bind(listing.newest_first)
                 .bind(count(listing.limit)),
             Part::Scans => to
-                .call(site, "scan_records_v2")
+                .call(context, "scan_records_v2")
                 .column(scans, |scan| flat_key(&scan.owner, &scan.from))
                 .column(scans, |scan| flat_key(&scan.owner, &scan.to))
                 .column(scans, |scan| count(scan.limit))
                 .column(scans, |scan| scan.reverse)
                 .column(scans, |scan| scan.keys_only),
-            Part::EarliestTimers => {
-                to.call(site, "read_earliest_timers").column(TimerClass::ALL, |class| class.at(Timestamp::default()).0)
-            }
-            Part::EarliestEvent => to.call(site, "read_earliest_event"),
+            Part::EarliestTimers => to
+                .call(context, "read_earliest_timers")
+                .column(TimerClass::ALL, |class| class.at(Timestamp::default()).0),
+            Part::EarliestEvent => to.call(context, "read_earliest_event"),
             Part::Lanes => to
-                .call(site, "read_lanes")
+                .call(context, "read_lanes")
                 .bind(lanes.as_ref().map(|range| range.after.as_str()))
                 .bind(lanes.as_ref().map(|range| count(range.limit)))
                 .bind(state_code(State::Waiting)),
-            Part::Clock => checked_clock(site, to),
+            Part::Clock => checked_clock(context, to),
         }
     }
 }
 
 impl Part {
-    /// Its key, value and number, and its lane and state; or `None` if its rows are packs.
+    /// The SQL for its columns `KEY`, `VALUE` and `NUMBER`, and for `LANE` and `STATE`. `None` if its rows are packs.
     fn columns(&self) -> Option<(&'static str, &'static str)> {
         match self {
             Self::Executions
-            | Self::Glances
+            | Self::UnlockedExecutions
             | Self::Heads(_)
             | Self::Ready(_)
             | Self::Due(_)

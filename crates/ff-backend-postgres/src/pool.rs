@@ -1,7 +1,8 @@
 //! Connections: the backend's own, or borrowed from the application.
 //!
-//! sqlx's pool pings after every use, rotates through cold connections and hides a refused connection until its
-//! timeout. This one hands out the warmest, and takes back only what is known to be outside a transaction.
+//! sqlx's pool pings after every use, rotates through all its connections, and hides a refusal to connect until its
+//! timeout. This one hands out the most recently used connection, whose caches are warm, and takes back only
+//! connections that are known to be outside a transaction.
 
 use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
@@ -40,9 +41,9 @@ pub(crate) struct Pool {
     released: Notify,
     /// Each open connection holds a clone, which counts them.
     open: Arc<()>,
-    /// The server has changed, or turned out to be a pooler.
+    /// Notified when the pool has moved to another server, or has detected a pooler.
     pub replaced: Notify,
-    /// The server refuses the pool even one connection.
+    /// Notified when the pool has no connection and the server refuses to open one.
     pub starved: Notify,
 }
 
@@ -191,12 +192,12 @@ impl Pool {
             if moved {
                 self.replace_all();
             }
-            say_goodbye(connection).await;
+            close_gracefully(connection).await;
         }
     }
 
     /// Forgets the idle connections. Whatever ended one connection has most likely ended them all.
-    pub fn distrust(&self) {
+    pub fn drop_idle(&self) {
         self.state().idle.clear();
     }
 
@@ -217,7 +218,7 @@ impl Pool {
     pub async fn shrink(&self, age: Duration) {
         let old: Vec<_> = self.state().idle.extract_if(.., |(_, since)| since.elapsed() >= age).collect();
         for (own, _) in old {
-            say_goodbye(own.connection).await;
+            close_gracefully(own.connection).await;
         }
     }
 
@@ -248,8 +249,8 @@ async fn borrow(pool: &PgPool) -> sqlx::Result<PoolConnection<Postgres>> {
     }
 }
 
-/// This only spares the server a line in its log.
-async fn say_goodbye(connection: PgConnection) {
+/// Closes a connection properly. Dropping it would work too, but the server would log an error.
+async fn close_gracefully(connection: PgConnection) {
     let _ = timeout(Duration::from_millis(100), connection.close()).await;
 }
 

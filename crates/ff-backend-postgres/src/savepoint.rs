@@ -1,6 +1,7 @@
 //! The part of the application's transaction that one attempt may keep or undo.
 //!
-//! Not sqlx's savepoints: one that is dropped while it begins or ends takes the whole transaction with it.
+//! sqlx's own savepoints are not used: if a future is dropped while one of those begins or ends, the whole transaction
+//! is rolled back.
 
 use ff_core::EngineError;
 use sqlx::Row;
@@ -10,14 +11,15 @@ use crate::{error::Fault, session::Session};
 const LOCK_TIMEOUT_MS: &str = "(extract(epoch FROM current_setting('lock_timeout')::interval) * 1000)::int8";
 
 pub(crate) struct Savepoint {
-    /// The application's own setting.
+    /// The application's own `lock_timeout`, to restore afterwards.
     lock_timeout_ms: i64,
-    /// The transaction is above `READ COMMITTED`, so only a lock can tell it that a row has changed.
+    /// The isolation level is above `READ COMMITTED`. Plain reads then see an old snapshot, and only an attempt to lock
+    /// a row reveals that it has changed.
     pub one_snapshot: bool,
 }
 
 impl Savepoint {
-    /// Also bounds waits for locks, so that the server gives up before this process does.
+    /// Begins a savepoint and limits the wait for locks, so that the server gives up before this process times out.
     pub async fn begin(session: &mut Session<'_>) -> Result<Self, Fault> {
         let wait_ms = session.lock_wait_ms();
         let script = format!(
@@ -39,12 +41,14 @@ impl Savepoint {
         session.script("ROLLBACK TO flowfabric; RELEASE flowfabric".to_owned()).await.map(drop)
     }
 
-    /// Undoes what led to `fault`, which it returns unless the undoing fails on a connection that seemed sound.
+    /// Rolls back after `fault` and returns it. If the connection seemed sound and the rollback fails, it returns that
+    /// failure.
     pub async fn undo_after(self, session: &mut Session<'_>, fault: Fault) -> Fault {
         if !matches!(fault, Fault::Lost(_)) {
             return self.undo(session).await.err().unwrap_or(fault);
         }
-        // The statement may still be running. If it fails, sqlx gives that error to the next one and never sends it.
+        // The statement that timed out may still be running. If it fails, sqlx reports that error for the next
+        // statement without sending it. So an empty statement goes first, to protect the rollback.
         let _ = session.script("SELECT".to_owned()).await;
         let _ = self.undo(session).await;
         fault

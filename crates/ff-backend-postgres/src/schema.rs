@@ -9,7 +9,7 @@ use sqlx::Row;
 use crate::{
     database::Operation,
     error::Fault,
-    session::{Session, Site, Statement},
+    session::{Context, Session, Statement},
 };
 
 /// Each is applied once, in this order. A released one never changes.
@@ -26,13 +26,14 @@ const MIGRATIONS: [&str; 9] = [
 ];
 const OLDEST_SERVER: i32 = 15;
 const MIGRATION_TIME: Duration = Duration::from_secs(3_600);
-/// Others queue behind a migration that waits for a table, so it soon gives way. This is also less than the server's
-/// usual `deadlock_timeout`, so that it is not an application's transaction that has to.
+/// While a migration waits for a table's lock, every other query on that table queues behind it. So it gives up soon
+/// and tries again. The wait is also shorter than the usual `deadlock_timeout`, so in a deadlock the migration gives
+/// up, and not an application's transaction.
 const TABLE_LOCK_WAIT_MS: u32 = 500;
 const PAUSE_FOR_OTHERS: Duration = Duration::from_secs(1);
-/// Each function keeps the search path of its migration, which names the schema. Ours are those that have the same
-/// one as `settle`: the schema may hold an application's too.
-const MEND_SEARCH_PATHS: &str = "
+/// Points the functions at a renamed schema. Each function stores the search path of its migration, which has the old
+/// name. The schema may hold an application's functions too, so only those with the same path as `settle` are changed.
+const REPAIR_SEARCH_PATHS: &str = "
     DO $$
     DECLARE
         signature regprocedure;
@@ -51,9 +52,9 @@ const MEND_SEARCH_PATHS: &str = "
 const LOCK_CLASS: i32 = 0x666c_6f77;
 
 /// Refuses a server that is too old, or whose database has the wrong encoding.
-pub(crate) struct Inspect;
+pub(crate) struct CheckServer;
 
-impl Operation for Inspect {
+impl Operation for CheckServer {
     type Output = ();
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
@@ -78,7 +79,7 @@ impl Operation for CheckVersion {
     type Output = ();
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<(), Fault> {
-        let (installed, namespace) = (installed(session).await?, &session.site.namespace);
+        let (installed, namespace) = (installed(session).await?, &session.context.namespace);
         let found = match installed.version {
             0 => format!("the database has no FlowFabric schema {namespace:?}"),
             old if old < MIGRATIONS.len() => {
@@ -88,7 +89,7 @@ impl Operation for CheckVersion {
                 format!("the schema {namespace:?} was renamed, and its functions still use the tables of its old name")
             }
             _ => {
-                session.site.deployment.get_or_init(|| installed.deployment);
+                session.context.deployment.get_or_init(|| installed.deployment);
                 return Ok(());
             }
         };
@@ -99,8 +100,8 @@ impl Operation for CheckVersion {
 
 /// Adds a call that answers with the server's time, or fails if this process may no longer use the schema: it holds
 /// another deployment, or a later release has taken it over. The caller ends the call.
-pub(crate) fn checked_clock<'s>(site: &Site, statement: &'s mut Statement) -> &'s mut Statement {
-    statement.call(site, "checked_clock").bind(site.deployment.get().copied()).bind(MIGRATIONS.len() as i32)
+pub(crate) fn checked_clock<'s>(context: &Context, statement: &'s mut Statement) -> &'s mut Statement {
+    statement.call(context, "checked_clock").bind(context.deployment.get().copied()).bind(MIGRATIONS.len() as i32)
 }
 
 /// Applies the migrations that are missing, all or none, and mends a schema that was renamed.
@@ -128,7 +129,7 @@ impl Operation for Migrate {
 }
 
 async fn migrate(session: &mut Session<'_>) -> Result<Prepared, Fault> {
-    let namespace = &session.site.namespace;
+    let namespace = &session.context.namespace;
     session.begin(0).await?;
     let lock = format!(
         "SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock({LOCK_CLASS}, hashtext('{namespace}')); \
@@ -149,7 +150,7 @@ async fn migrate(session: &mut Session<'_>) -> Result<Prepared, Fault> {
     }
     if was_renamed {
         tracing::info!(target: MIGRATION_LOG, "pointing the functions at the schema's new name");
-        session.script(MEND_SEARCH_PATHS.to_owned()).await?;
+        session.script(REPAIR_SEARCH_PATHS.to_owned()).await?;
     }
     for (number, migration) in (1..).zip(MIGRATIONS).skip(version) {
         if version > 0 {
@@ -174,8 +175,9 @@ struct Installed {
 
 /// Refuses a newer schema, unless each migration that this release does not know is marked compatible.
 async fn installed(session: &mut Session<'_>) -> Result<Installed, Fault> {
-    let namespace = &session.site.namespace;
-    // A query sees what committed while the advisory lock was awaited; to_regclass may answer from a cache.
+    let namespace = &session.context.namespace;
+    // Query the catalog tables directly. `to_regclass` may answer from a cache, and miss what another migration
+    // committed while this one waited for the advisory lock.
     let sql = format!(
         "SELECT count(*) > 0, count(c.oid) > 0, count(p.oid) > 0 FROM pg_namespace AS n \
          LEFT JOIN pg_class AS c ON c.relnamespace = n.oid AND c.relname = 'flowfabric_migrations' \

@@ -20,20 +20,21 @@ use crate::error::{Fault, Mismatch};
 /// A statement gets a millisecond more for each so many bytes that it sends.
 const BYTES_PER_MS: u64 = 256;
 
-/// What every statement needs to know of where it runs.
+/// The settings and facts about the database that every statement needs.
 #[derive(Clone)]
-pub(crate) struct Site {
+pub(crate) struct Context {
     pub namespace: String,
     pub timeout: Duration,
-    /// A pooler stands in between, so only a transaction is sure to stay on one server connection.
+    /// Connections go through a pooler, so only the statements of one transaction are sure to reach the same server
+    /// connection.
     pub behind_pooler: bool,
-    /// Set by a statement that fails as it would behind a pooler.
+    /// Set once a pooler has been detected, or a statement has failed in a way that only a pooler causes.
     pub met_pooler: Arc<AtomicBool>,
     /// Identifies the deployment that the schema held when this process first looked.
     pub deployment: Arc<OnceLock<i64>>,
 }
 
-impl Site {
+impl Context {
     /// How long a call may wait for locks.
     pub fn lock_wait(&self) -> Duration {
         self.timeout / 2
@@ -46,15 +47,15 @@ pub(crate) struct Statement {
     pub sql: String,
     arguments: PgArguments,
     unencodable: Option<sqlx::Error>,
-    /// Roughly what it sends and receives, which extends its time.
+    /// About how much it sends and receives. A larger statement gets a longer timeout.
     pub bytes: usize,
 }
 
 impl Statement {
     /// Opens a call, to be followed by its arguments and [`end_call`](Self::end_call).
-    pub fn call(&mut self, site: &Site, function: &str) -> &mut Self {
+    pub fn call(&mut self, context: &Context, function: &str) -> &mut Self {
         // A namespace has no quotes in it.
-        let _ = write!(self.sql, "\"{}\".{function}(", site.namespace);
+        let _ = write!(self.sql, "\"{}\".{function}(", context.namespace);
         self
     }
 
@@ -86,32 +87,32 @@ enum Stage {
     Open,
     /// The commit was sent, so nobody here knows whether it happened.
     Committing,
-    /// Inside the application's transaction, which it ends itself.
-    Guest,
+    /// Inside the caller's transaction, which the caller commits or rolls back.
+    CallerOwned,
 }
 
 pub(crate) struct Session<'c> {
     connection: &'c mut PgConnection,
-    pub site: &'c Site,
+    pub context: &'c Context,
     stage: Stage,
     lock_wait: Duration,
 }
 
 impl<'c> Session<'c> {
-    pub fn new(connection: &'c mut PgConnection, site: &'c Site) -> Self {
-        Self { connection, site, stage: Stage::Idle, lock_wait: site.lock_wait() }
+    pub fn new(connection: &'c mut PgConnection, context: &'c Context) -> Self {
+        Self { connection, context, stage: Stage::Idle, lock_wait: context.lock_wait() }
     }
 
-    pub fn guest(connection: &'c mut PgConnection, site: &'c Site) -> Self {
-        Self { connection, site, stage: Stage::Guest, lock_wait: site.lock_wait() }
+    pub fn in_caller_transaction(connection: &'c mut PgConnection, context: &'c Context) -> Self {
+        Self { connection, context, stage: Stage::CallerOwned, lock_wait: context.lock_wait() }
     }
 
     pub fn is_open(&self) -> bool {
         self.stage != Stage::Idle
     }
 
-    pub fn is_guest(&self) -> bool {
-        self.stage == Stage::Guest
+    pub fn is_caller_owned(&self) -> bool {
+        self.stage == Stage::CallerOwned
     }
 
     pub fn may_have_committed(&self) -> bool {
@@ -120,8 +121,8 @@ impl<'c> Session<'c> {
 
     /// Opens a transaction that may lock and write about `bytes`, unless one is open.
     ///
-    /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever. A server
-    /// that is blocked in sending a reply is not idle, so that takes a limit of its own.
+    /// The server ends it if this process stalls, so that a paused worker does not hold its locks for ever. The idle
+    /// timeout does not cover a server that is blocked while sending a reply, so `tcp_user_timeout` is set too.
     pub async fn begin(&mut self, bytes: usize) -> Result<(), Fault> {
         let (wait_ms, stall_ms) = (self.lock_wait_ms(), self.allowance(bytes).as_millis());
         self.open(format!(
@@ -162,9 +163,10 @@ impl<'c> Session<'c> {
         Ok(())
     }
 
-    /// Sends a job's changes. A lone statement outside a transaction commits by itself, which saves two round trips.
+    /// Sends the changes. A single statement outside a database transaction commits by itself, which saves the round
+    /// trips of `BEGIN` and `COMMIT`.
     pub async fn write(&mut self, statements: Vec<Statement>) -> Result<(), Fault> {
-        let alone = statements.len() == 1 && self.stage == Stage::Idle && !self.site.behind_pooler;
+        let alone = statements.len() == 1 && self.stage == Stage::Idle && !self.context.behind_pooler;
         for mut statement in statements {
             if alone {
                 let limit = format!("SELECT set_config('lock_timeout', '{}', true), ", self.lock_wait_ms());
@@ -186,21 +188,22 @@ impl<'c> Session<'c> {
         if let Some(error) = statement.unencodable {
             return Err(EngineError::invalid(format!("postgres: {error}")).into());
         }
-        if self.site.behind_pooler {
+        if self.context.behind_pooler {
             self.begin(statement.bytes).await?;
         }
         let query = sqlx::query_with(AssertSqlSafe(statement.sql), statement.arguments);
         let allowance = self.allowance(statement.bytes);
-        let rows = within(allowance, query.persistent(!self.site.behind_pooler).fetch_all(&mut *self.connection)).await;
+        let rows =
+            within(allowance, query.persistent(!self.context.behind_pooler).fetch_all(&mut *self.connection)).await;
         if rows.as_ref().is_err_and(|fault| fault.mismatch() == Some(Mismatch::Pooler)) {
-            self.site.met_pooler.store(true, Ordering::Relaxed);
+            self.context.met_pooler.store(true, Ordering::Relaxed);
         }
         rows
     }
 
-    /// Runs statements that hold nothing of a user's but the namespace.
+    /// Runs SQL without parameters. It must contain no text from a user, apart from the checked namespace.
     pub async fn script(&mut self, sql: String) -> Result<Vec<PgRow>, Fault> {
-        self.script_within(self.site.timeout, sql).await
+        self.script_within(self.context.timeout, sql).await
     }
 
     pub async fn script_within(&mut self, allowance: Duration, sql: String) -> Result<Vec<PgRow>, Fault> {
@@ -218,7 +221,7 @@ impl<'c> Session<'c> {
     }
 
     fn allowance(&self, bytes: usize) -> Duration {
-        self.site.timeout + Duration::from_millis(bytes as u64 / BYTES_PER_MS)
+        self.context.timeout + Duration::from_millis(bytes as u64 / BYTES_PER_MS)
     }
 }
 

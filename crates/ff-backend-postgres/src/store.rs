@@ -7,7 +7,7 @@ use std::{
 
 use async_trait::async_trait;
 use ff_core::{HintHub, Prepared, Result, TestClock, codec::handle::BackendTag};
-use ff_sql::{EventLog, Job, Store};
+use ff_sql::{EventLog, Store, Transaction};
 use tokio::sync::Notify;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
@@ -17,23 +17,23 @@ use crate::{
     connection::{Connector, Endpoint},
     database::{Database, DetectPooler, Operation},
     error::{Fault, closed},
-    events::{ReadEvents, Settle},
+    events::{Fold, ReadEvents},
     health::{CheckWrites, LastFailure},
     hints::{Hints, listening_server},
     pool::{Pool, Source},
     runtime,
-    schema::{CheckVersion, Inspect, Migrate},
-    session::{Session, Site},
+    schema::{CheckServer, CheckVersion, Migrate},
+    session::{Context, Session},
     waits::LockWaits,
 };
 
-const SETTLE_AFTER: Duration = Duration::from_millis(500);
-/// How often maintenance folds what this process did not write, or failed to fold.
-const SETTLE_INTERVAL: Duration = Duration::from_secs(10);
+const FOLD_AFTER: Duration = Duration::from_millis(500);
+/// How often maintenance starts a fold, for changes that other processes left or that an earlier fold failed on.
+const FOLD_INTERVAL: Duration = Duration::from_secs(10);
 const CANNOT_FOLD: &str = "cannot fold recent changes into the counts, so claims and listings will slow down";
 const IDLE_CONNECTION_LIFE: Duration = Duration::from_secs(60);
 /// How long closing waits for the last hints to be sent.
-const FAREWELL: Duration = Duration::from_secs(1);
+const LAST_HINTS_WAIT: Duration = Duration::from_secs(1);
 
 pub(crate) struct PostgresStore(Arc<Shared>);
 
@@ -48,7 +48,7 @@ struct Shared {
     /// When this process last tried to fold the changes.
     folded_at: Mutex<Option<Instant>>,
     calls: TaskTracker,
-    chores: TaskTracker,
+    background: TaskTracker,
     stop: CancellationToken,
 }
 
@@ -61,21 +61,32 @@ impl PostgresStore {
             let own = || Source::Own(Connector::new(servers, options.connect_timeout));
             let pool = Pool::new(borrowed.map_or_else(own, Source::Borrowed), options.max_connections, timeout);
             let database = Database::new(pool, namespace, timeout, pooler);
-            database.run(Inspect).await?;
+            database.run(CheckServer).await?;
             if database.run(detect).await? {
-                database.site().met_pooler.store(true, Ordering::Relaxed);
+                database.context().met_pooler.store(true, Ordering::Relaxed);
             }
-            let (wrote, folded_at, calls, chores, stop) = Default::default();
+            let (wrote, folded_at, calls, background, stop) = Default::default();
             let waits = LockWaits::new(options.max_connections);
             let (hints, folding) = (Hints::new(), LastFailure::new(CANNOT_FOLD));
-            let shared =
-                Shared { database, waits, hints, test_clock, listen, wrote, folding, folded_at, calls, chores, stop };
+            let shared = Shared {
+                database,
+                waits,
+                hints,
+                test_clock,
+                listen,
+                wrote,
+                folding,
+                folded_at,
+                calls,
+                background,
+                stop,
+            };
             let shared = Arc::new(shared);
             if shared.database.pool.has_choice_of_servers() {
-                shared.chores.spawn(Arc::clone(&shared).follow_writes());
+                shared.background.spawn(Arc::clone(&shared).follow_writes());
             }
-            shared.chores.spawn(Arc::clone(&shared).announce());
-            shared.chores.spawn(Arc::clone(&shared).tidy());
+            shared.background.spawn(Arc::clone(&shared).announce());
+            shared.background.spawn(Arc::clone(&shared).fold_and_shrink());
             Ok(Self(shared))
         })
         .await
@@ -88,13 +99,13 @@ impl PostgresStore {
         Ok(store)
     }
 
-    pub fn site(&self) -> Result<&Site> {
-        if self.0.calls.is_closed() { Err(closed()) } else { Ok(self.0.database.site()) }
+    pub fn context(&self) -> Result<&Context> {
+        if self.0.calls.is_closed() { Err(closed()) } else { Ok(self.0.database.context()) }
     }
 
     async fn call<O: Operation<Output: 'static> + 'static>(&self, operation: O) -> Result<O::Output> {
         let (shared, in_flight) = (Arc::clone(&self.0), self.0.calls.token());
-        self.site()?;
+        self.context()?;
         runtime::run(async move {
             let _in_flight = in_flight;
             shared.stop.run_until_cancelled(shared.database.run(operation)).await.unwrap_or_else(|| Err(closed()))
@@ -106,18 +117,19 @@ impl PostgresStore {
 impl Shared {
     async fn start_listening(self: Arc<Self>) -> Result<()> {
         let Some(server) = listening_server(&self.database, self.listen.as_ref()) else { return Ok(()) };
-        let first = self.hints.listen(self.database.site(), &server).await;
-        self.chores.clone().spawn(async move {
+        let first = self.hints.listen(self.database.context(), &server).await;
+        self.background.clone().spawn(async move {
             self.stop.run_until_cancelled(self.hints.relay(&self.database, first, self.listen.as_ref())).await;
         });
         Ok(())
     }
 
-    /// A process that only polls would otherwise stay with a server that has become read-only, and see no new work.
+    /// Checks now and then which server takes writes. A process that only polls never has a write refused, so it would
+    /// otherwise stay with a server that has become read-only, and see no new work.
     async fn follow_writes(self: Arc<Self>) {
         let rounds = async {
             loop {
-                tokio::time::sleep((self.database.site().timeout / 2).max(Duration::from_secs(1))).await;
+                tokio::time::sleep((self.database.context().timeout / 2).max(Duration::from_secs(1))).await;
                 self.database.pool.follow_writes().await;
             }
         };
@@ -131,13 +143,13 @@ impl Shared {
         self.hints.send(&self.database).await;
     }
 
-    async fn tidy(self: Arc<Self>) {
+    async fn fold_and_shrink(self: Arc<Self>) {
         let rounds = async {
             loop {
                 if tokio::time::timeout(IDLE_CONNECTION_LIFE, self.wrote.notified()).await.is_ok() {
-                    tokio::time::sleep(SETTLE_AFTER).await;
+                    tokio::time::sleep(FOLD_AFTER).await;
                     *self.folded_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-                    self.folding.record(self.database.run(Settle).await);
+                    self.folding.record(self.database.run(Fold).await);
                 }
                 self.database.pool.shrink(IDLE_CONNECTION_LIFE).await;
             }
@@ -146,7 +158,7 @@ impl Shared {
     }
 }
 
-/// A job whose hints go out even if its caller has left.
+/// Runs a transaction and publishes its hints, even if its caller has stopped waiting.
 struct Run {
     attempts: Arc<tokio::sync::Mutex<Attempts>>,
     /// How much longer its call may wait for locks.
@@ -156,7 +168,7 @@ struct Run {
 }
 
 impl Operation for Run {
-    /// Whether it got through. If not, a lock was in its way and it should queue for another turn.
+    /// Whether it succeeded. If not, a lock was in its way and it should queue for another turn.
     type Output = bool;
 
     async fn attempt(&mut self, session: &mut Session<'_>) -> Result<bool, Fault> {
@@ -166,7 +178,7 @@ impl Operation for Run {
             session.commit().await?;
             self.shared.wrote.notify_one();
         } else if !hints.is_empty() {
-            // Whoever wakes must find the locks gone.
+            // Release the locks first, or the workers that the hints wake would skip the locked work.
             session.roll_back().await?;
         }
         self.shared.hints.publish(hints);
@@ -192,9 +204,9 @@ impl Store for PostgresStore {
         self.0.test_clock.as_ref()
     }
 
-    async fn run(&self, job: Job) -> Result<()> {
-        let (waiting, attempts) = (Arc::new(()), Attempts::new(job, self.0.test_clock.clone()));
-        let (attempts, in_all) = (Arc::new(tokio::sync::Mutex::new(attempts)), self.site()?.lock_wait());
+    async fn run(&self, transaction: Transaction) -> Result<()> {
+        let (waiting, attempts) = (Arc::new(()), Attempts::new(transaction, self.0.test_clock.clone()));
+        let (attempts, in_all) = (Arc::new(tokio::sync::Mutex::new(attempts)), self.context()?.lock_wait());
         let run = |lock_wait| {
             let (attempts, shared) = (Arc::clone(&attempts), Arc::clone(&self.0));
             self.call(Run { attempts, lock_wait, shared, caller: Arc::downgrade(&waiting) })
@@ -227,7 +239,7 @@ impl Store for PostgresStore {
     fn upkeep(&self) -> Vec<String> {
         // A process that ends soon after it writes, as `ff submit` does, leaves its changes unfolded.
         let folded_at = *self.0.folded_at.lock().unwrap_or_else(PoisonError::into_inner);
-        if folded_at.is_none_or(|at| at.elapsed() >= SETTLE_INTERVAL) {
+        if folded_at.is_none_or(|at| at.elapsed() >= FOLD_INTERVAL) {
             self.0.wrote.notify_one();
         }
         self.0.folding.get().map(|error| format!("{CANNOT_FOLD}: {error}")).into_iter().collect()
@@ -243,8 +255,8 @@ impl Store for PostgresStore {
         runtime::run(async move {
             let _ = tokio::time::timeout(grace, shared.calls.wait()).await;
             shared.stop.cancel();
-            shared.chores.close();
-            let _ = tokio::time::timeout(FAREWELL, shared.chores.wait()).await;
+            shared.background.close();
+            let _ = tokio::time::timeout(LAST_HINTS_WAIT, shared.background.wait()).await;
             shared.database.pool.close().await;
             Ok(())
         })

@@ -1,4 +1,6 @@
-//! The rows of the `changes` table: what a transaction adds to the counts, and how far it may lower the floors.
+//! The rows that a transaction appends to the `changes` table: what it adds to the counts, and the lowest queue
+//! positions and timers that it wrote. Readers need those because they may lie below the stored floors.
+//! `rfcs/postgres-layout.md` has a worked example.
 
 use std::collections::BTreeMap;
 
@@ -27,18 +29,18 @@ pub(crate) struct Summary {
 
 pub(crate) fn summarise<'a>(counts: &'a [CountChange], packs: &[PackRow<'a>]) -> Vec<(Group<'a>, Summary)> {
     let mut groups: BTreeMap<Group<'a>, Summary> = BTreeMap::new();
-    for PackRow { origin, standing, first_key, .. } in packs {
-        let (route, class) = (standing.queued.map(|(queue, _)| queue.route), standing.timer.map(Timer::class));
+    for PackRow { origin, indexed, first_key, .. } in packs {
+        let (route, class) = (indexed.queued.map(|(queue, _)| queue.route), indexed.timer.map(Timer::class));
         if route.is_some() || class.is_some() {
-            let group = Group { lane: origin.lane, kind: origin.kind, state: standing.state, route, class };
+            let group = Group { lane: origin.lane, kind: origin.kind, state: indexed.state, route, class };
             let summary = groups.entry(group).or_default();
-            let place = standing.queued.map(|(queue, rank)| (queue.tenant, rank, *first_key));
+            let place = indexed.queued.map(|(queue, rank)| (queue.tenant, rank, *first_key));
             summary.place = summary.place.into_iter().chain(place).min();
-            summary.timer = summary.timer.into_iter().chain(standing.timer).min();
+            summary.timer = summary.timer.into_iter().chain(indexed.timer).min();
         }
     }
     for CountChange { lane, kind, state, delta } in counts {
-        // A count rides on any row of its lane, kind and state.
+        // To save a row, put the count into an existing row of the same lane, kind and state if there is one.
         let own = Group { lane, kind, state: *state, route: None, class: None };
         let next = groups.range(own..).next().map(|(group, _)| *group);
         let shared = next.filter(|group| Group { route: None, class: None, ..*group } == own);

@@ -1,8 +1,9 @@
 //! Sharing the pool between calls that wait for a lock and those that do not.
 //!
-//! A call holds its connection while it waits, and an application's transaction can keep a lock for long. So only a few
-//! calls at a time may wait in full. Any other waits briefly, and if that is not enough it gives its connection back
-//! and queues here for further brief turns. Together they take at most half of the pool.
+//! A call holds its connection while it waits for a lock, and an application's transaction can keep a lock for a long
+//! time. If all calls could wait, they would use up the pool. So only a few at a time may wait for as long as they
+//! like. Any other waits briefly (a turn), and if that is not enough, it gives its connection back and queues here for
+//! another turn. The two groups together use at most half of the pool.
 
 use std::{
     sync::atomic::{AtomicUsize, Ordering},

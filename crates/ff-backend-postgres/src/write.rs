@@ -1,4 +1,4 @@
-//! The statement that writes a job's changes.
+//! The statements that write a transaction's changes.
 
 use ff_core::{Result, limits};
 use ff_rules::storage::{Changes, RecordRow, RecordWrite, state_code};
@@ -8,27 +8,29 @@ use crate::{
     families::{self, PackKey, PackRow, Repacked},
     load::flat_key,
     schema::checked_clock,
-    session::{Session, Site, Statement},
+    session::{Context, Session, Statement},
     summary::{Group, Summary, summarise},
 };
 
 /// Postgres takes at most 1 GB in a message. Changes beyond this go in further statements.
 const STATEMENT_BYTES: usize = 32 << 20;
-/// In the application's transaction all must fit one, or a call that is dropped could leave half of them.
-const GUEST_BYTES: usize = 256 << 20;
-/// What a row costs beyond its bytes, counted as bytes.
+/// Inside the caller's transaction all changes must fit one statement. If the call were dropped between two statements,
+/// the caller could commit half of them.
+const CALLER_STATEMENT_BYTES: usize = 256 << 20;
+/// The fixed cost of a row, counted as so many bytes.
 const ROW_BYTES: usize = 128;
 
 struct Writer<'s> {
-    site: &'s Site,
+    context: &'s Context,
     statement_bytes: usize,
     statements: Vec<Statement>,
 }
 
-/// Ids and new records come first, as they are what another transaction can have taken.
+/// New ids and new records are written first. Only they can conflict with another transaction, and an early conflict
+/// wastes less work.
 pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Repacked<'_>) -> Result<Vec<Statement>> {
-    let statement_bytes = if session.is_guest() { GUEST_BYTES } else { STATEMENT_BYTES };
-    let mut writer = Writer { site: session.site, statement_bytes, statements: Vec::new() };
+    let statement_bytes = if session.is_caller_owned() { CALLER_STATEMENT_BYTES } else { STATEMENT_BYTES };
+    let mut writer = Writer { context: session.context, statement_bytes, statements: Vec::new() };
     let rows: Vec<_> = repacked.rows.iter().map(|row| (families::name(row), row)).collect();
     writer.call(
         "add_execution_ids",
@@ -58,9 +60,9 @@ pub(crate) fn statements(session: &Session<'_>, changes: &Changes, repacked: &Re
             call.column(batches, |batch| &batch.body[..]);
         },
     );
-    if session.is_guest() {
+    if session.is_caller_owned() {
         let bytes = writer.statements.iter().map(|statement| statement.bytes).sum();
-        limits::check_size("bytes submitted in one call within a transaction", bytes, GUEST_BYTES - 1)?;
+        limits::check_size("bytes submitted in one call within a transaction", bytes, CALLER_STATEMENT_BYTES - 1)?;
     }
     Ok(writer.statements)
 }
@@ -114,24 +116,24 @@ impl Writer<'_> {
         let statement = &mut self.statements[last];
         if statement.sql.is_empty() {
             statement.sql.push_str("SELECT ");
-            checked_clock(self.site, statement).end_call();
+            checked_clock(self.context, statement).end_call();
         }
         statement.sql.push_str(", ");
         statement.bytes += bytes;
-        statement.call(self.site, function)
+        statement.call(self.context, function)
     }
 }
 
 fn bind_packs(call: &mut Statement, rows: &[(PackKey, &PackRow<'_>)]) {
     call.column(rows, |(key, _)| key.family)
         .column(rows, |(key, _)| key.part)
-        .column(rows, |(_, row)| row.slots)
-        .column(rows, |(_, row)| row.standing.queued.map(|(queue, _)| queue.route))
-        .column(rows, |(_, row)| row.standing.queued.map(|(queue, _)| queue.tenant))
-        .column(rows, |(_, row)| row.standing.timer.map(|timer| timer.0))
-        .column(rows, |(_, row)| row.standing.queued.map(|(_, rank)| rank))
-        .column(rows, |(_, row)| state_code(row.standing.state))
-        .column(rows, |(_, row)| row.standing.flow.map(Uuid::from))
+        .column(rows, |(_, row)| row.member_bits)
+        .column(rows, |(_, row)| row.indexed.queued.map(|(queue, _)| queue.route))
+        .column(rows, |(_, row)| row.indexed.queued.map(|(queue, _)| queue.tenant))
+        .column(rows, |(_, row)| row.indexed.timer.map(|timer| timer.0))
+        .column(rows, |(_, row)| row.indexed.queued.map(|(_, rank)| rank))
+        .column(rows, |(_, row)| state_code(row.indexed.state))
+        .column(rows, |(_, row)| row.indexed.flow.map(Uuid::from))
         .column(rows, |(_, row)| row.origin.lane)
         .column(rows, |(_, row)| row.origin.kind)
         .column(rows, |(_, row)| &row.first_key[..])

@@ -20,14 +20,14 @@ pub(crate) const WAL_BYTES: u64 = 32 << 20;
 
 thread_local! {
     // SQLite's busy handler is a plain function, so its state lives here.
-    static PATIENCE: Cell<Duration> = const { Cell::new(Duration::from_secs(60)) };
+    static BUSY_TIMEOUT: Cell<Duration> = const { Cell::new(Duration::from_secs(60)) };
     static WAITING_SINCE: Cell<Instant> = Cell::new(Instant::now());
     static HEALTH: OnceCell<Arc<Health>> = const { OnceCell::new() };
 }
 
-/// Has this thread's long waits for a lock noted in `health`.
+/// Makes this thread report its long waits for a lock to `health`.
 pub(crate) fn report_waits_to(health: Arc<Health>) {
-    HEALTH.with(|slot| drop(slot.set(health)));
+    HEALTH.with(|cell| drop(cell.set(health)));
 }
 
 /// Retries soon and at random. SQLite's own handler backs off to 100 ms, which starves a process among busy ones.
@@ -37,16 +37,16 @@ pub(crate) fn wait_for_lock(tries: i32) -> bool {
     }
     std::thread::sleep(Duration::from_micros(fastrand::u64(100..if tries < 8 { 400 } else { 2_000 })));
     let waited = WAITING_SINCE.get().elapsed();
-    if waited >= LONG_WAIT && PATIENCE.get() >= LONG_WAIT {
+    if waited >= LONG_WAIT && BUSY_TIMEOUT.get() >= LONG_WAIT {
         HEALTH.with(|health| health.get().map(|health| health.set_locked_out(true)));
     }
-    waited < PATIENCE.get()
+    waited < BUSY_TIMEOUT.get()
 }
 
-pub(crate) fn with_patience<T>(patience: Duration, work: impl FnOnce() -> T) -> T {
-    let usual = PATIENCE.replace(patience);
+pub(crate) fn with_busy_timeout<T>(timeout: Duration, work: impl FnOnce() -> T) -> T {
+    let usual = BUSY_TIMEOUT.replace(timeout);
     let result = work();
-    PATIENCE.set(usual);
+    BUSY_TIMEOUT.set(usual);
     result
 }
 
@@ -93,7 +93,7 @@ pub(crate) fn set_up_writer(db: &Connection, options: &Options) -> Result<()> {
 }
 
 /// Runs `work` between `begin` and a commit, and leaves no transaction open whatever happens.
-pub(crate) fn transaction<T>(db: &Connection, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn in_sqlite_transaction<T>(db: &Connection, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     db.prepare_cached(begin)?.execute([])?;
     let result = work().and_then(|value| db.prepare_cached("COMMIT")?.execute([]).map(|_| value));
     // Some errors, such as a full disk, have rolled back already.

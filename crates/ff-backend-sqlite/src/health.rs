@@ -11,7 +11,8 @@ use ff_sqlite_file::OpenFiles;
 
 use crate::error::locked;
 
-/// A wait for the write lock that lasts this long is a fault, not the turn of another busy process.
+/// A wait for the write lock that lasts this long is reported as a fault. Other busy processes release the lock much
+/// sooner.
 pub(crate) const LONG_WAIT: Duration = Duration::from_millis(1_500);
 const WARN_EVERY: Duration = Duration::from_secs(10);
 

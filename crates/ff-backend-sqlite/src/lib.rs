@@ -1,7 +1,6 @@
 //! FlowFabric's embedded SQLite backend: fit for production on one machine, with several processes on one file.
 //!
-//! One thread writes, and commits whatever jobs have gathered as one transaction. Reads have threads of their own.
-//! None of it runs on the caller's runtime.
+//! One thread writes, and commits together all the operations that have gathered. Reads have threads of their own.
 
 mod connection;
 mod error;

@@ -8,14 +8,14 @@ use ff_rules::storage::{
     state_from_code,
 };
 use ff_sql::{
-    Job, Next,
-    packs::{LoadedPacks, Pack, Standing, created_at, read_members},
+    Next, Transaction,
+    packs::{IndexedState, LoadedPacks, Pack, created_at, read_members},
 };
 use rusqlite::{Connection, Error, OptionalExtension, Result, Row, params};
 
 use crate::{lanes, options::Options, search};
 
-/// By their column `number`.
+/// The loaded packs, keyed by their column `number`.
 pub(crate) type Packs = LoadedPacks<i64>;
 
 macro_rules! select_packs {
@@ -28,11 +28,11 @@ macro_rules! select_packs {
     };
 }
 
-/// Runs a job's rule inside the connection's transaction until it has all it wants.
-pub(crate) fn decide(db: &Connection, options: &Options, job: &mut Job) -> Result<(Changes, Packs)> {
+/// Runs the rule, and loads what it asks for, until it decides. The connection must be inside a SQLite transaction.
+pub(crate) fn decide(db: &Connection, options: &Options, transaction: &mut Transaction) -> Result<(Changes, Packs)> {
     let mut loader = Loader { db, view: View::default(), packs: Packs::default() };
     loop {
-        match job.decide(&loader.view, options.now()) {
+        match transaction.decide(&loader.view, options.now()) {
             Next::Load(wants) => loader.load(wants)?,
             Next::Write(changes) => return Ok((changes, loader.packs)),
         }
@@ -41,7 +41,7 @@ pub(crate) fn decide(db: &Connection, options: &Options, job: &mut Job) -> Resul
 
 fn pack(row: &Row<'_>) -> Result<Pack<i64>> {
     let code = row.get(3)?;
-    let standing = Standing {
+    let indexed = IndexedState {
         state: state_from_code(code).ok_or(Error::IntegralValueOutOfRange(3, code.into()))?,
         flow: row.get::<_, Option<_>>(4)?.map(FlowId::from_bytes),
         queued: match row.get(5)? {
@@ -50,10 +50,10 @@ fn pack(row: &Row<'_>) -> Result<Pack<i64>> {
         },
         timer: row.get::<_, Option<_>>(8)?.map(Timer),
     };
-    // Nothing here is found by its slot, so members simply take the first ones.
+    // SQLite finds a member by its id alone, so it stores no member bits and any will do.
     let members = read_members(!0, row.get_ref(10)?.as_blob()?, row.get_ref(11)?.as_bytes().unwrap_or_default());
     let created_at = created_at(row.get_ref(9)?.as_blob()?);
-    Ok(Pack { key: row.get(0)?, created_at, lane: row.get(1)?, kind: row.get(2)?, standing, members })
+    Ok(Pack { key: row.get(0)?, created_at, lane: row.get(1)?, kind: row.get(2)?, indexed, members })
 }
 
 struct Loader<'c> {
@@ -148,7 +148,8 @@ impl Loader<'_> {
         found.into_iter().map(show).collect()
     }
 
-    /// Hops from each route to the next, so the rows in between cost nothing.
+    /// Finds one execution of each route. It seeks in the index from one route to the next, so the length of a queue
+    /// does not matter.
     fn routes(&mut self, lane: &str) -> Result<()> {
         let sql = select_packs!("INDEXED BY packs_ready WHERE lane = ?1 AND route >= ?2 ORDER BY route LIMIT 1");
         let (mut next_route, mut from) = (self.db.prepare_cached(sql)?, Some(i64::MIN));
@@ -157,7 +158,7 @@ impl Loader<'_> {
             if let Some(last) = head.members.len().checked_sub(1) {
                 self.view.put_route(head.row(last));
             }
-            from = head.standing.queued.and_then(|(queue, _)| queue.route.checked_add(1));
+            from = head.indexed.queued.and_then(|(queue, _)| queue.route.checked_add(1));
         }
         Ok(())
     }

@@ -12,16 +12,16 @@ use crate::{connection, error::engine_error, health::Health, options::Options};
 
 const READERS: usize = 2;
 
-/// Work for a connection, or the reason why there is none.
-pub(crate) type Errand = Box<dyn FnOnce(Result<&Connection>) + Send>;
+/// A function to run on a connection. If none can be opened, it is called with the error.
+pub(crate) type DbCall = Box<dyn FnOnce(Result<&Connection>) + Send>;
 
 /// The threads end when the sender is dropped.
-pub(crate) fn spawn(options: &Options, health: &Arc<Health>) -> Result<Sender<Errand>> {
-    let (sender, errands) = mpsc::channel();
-    let errands = Arc::new(Mutex::new(errands));
+pub(crate) fn spawn(options: &Options, health: &Arc<Health>) -> Result<Sender<DbCall>> {
+    let (sender, calls) = mpsc::channel();
+    let calls = Arc::new(Mutex::new(calls));
     for _ in 0..READERS {
-        let (errands, options, health) = (Arc::clone(&errands), options.clone(), Arc::clone(health));
-        spawn_thread("ff-sqlite-read", move || serve(&errands, &options, &health))?;
+        let (calls, options, health) = (Arc::clone(&calls), options.clone(), Arc::clone(health));
+        spawn_thread("ff-sqlite-read", move || serve(&calls, &options, &health))?;
     }
     Ok(sender)
 }
@@ -31,18 +31,19 @@ pub(crate) fn spawn_thread(name: &str, work: impl FnOnce() + Send + 'static) -> 
     spawned.map(drop).map_err(|error| EngineError::transport("sqlite", error))
 }
 
-fn serve(errands: &Mutex<Receiver<Errand>>, options: &Options, health: &Health) {
-    let next = || errands.lock().unwrap_or_else(PoisonError::into_inner).recv().ok();
+fn serve(calls: &Mutex<Receiver<DbCall>>, options: &Options, health: &Health) {
+    let next = || calls.lock().unwrap_or_else(PoisonError::into_inner).recv().ok();
     let mut opened = None;
-    while let Some(errand) = next() {
+    while let Some(call) = next() {
         match health.recheck_files().and_then(|()| opened.take().map_or_else(|| open(options, health), Ok)) {
-            Ok(db) => errand(Ok(opened.insert(db))),
-            Err(error) => errand(Err(error)),
+            Ok(db) => call(Ok(opened.insert(db))),
+            Err(error) => call(Err(error)),
         }
     }
 }
 
-/// A reader connects at its first read, when the path may lead to another file than the writer's.
+/// A reader connects at its first read. By then the file may have been replaced, so it checks that the path still leads
+/// to the writer's file.
 fn open(options: &Options, health: &Health) -> Result<Connection> {
     health.check_files()?;
     let db = connection::open(options, false).map_err(engine_error)?;

@@ -4,7 +4,7 @@ use ff_core::{EngineError, Prepared, Result};
 use ff_rules::version::MIGRATION_LOG;
 use rusqlite::Connection;
 
-use crate::{connection::transaction, error::engine_error};
+use crate::{connection::in_sqlite_transaction, error::engine_error};
 
 /// "FFab" in the file's header.
 const APPLICATION_ID: i32 = 0x4646_6162;
@@ -29,7 +29,7 @@ pub(crate) fn version(db: &Connection) -> Result<usize> {
     }
 }
 
-/// Whether each of the migrations that this release does not know lets it go on.
+/// Whether every migration that this release does not know is marked as compatible with it.
 fn is_compatible(db: &Connection, version: i32) -> bool {
     let sql = "SELECT count(*) = ?2 - ?1 FROM compatible_migrations WHERE version > ?1 AND version <= ?2";
     let known = MIGRATIONS.len() as i32;
@@ -54,7 +54,7 @@ pub(crate) fn migrate(db: &Connection) -> Result<Prepared> {
         // Another process may have got there first.
         let applied = match version(db) {
             Ok(applied) if applied < MIGRATIONS.len() => applied,
-            settled => return Ok(settled.map(|_| Prepared::NoOp)),
+            other => return Ok(other.map(|_| Prepared::NoOp)),
         };
         for (number, migration) in (1..).zip(MIGRATIONS).skip(applied) {
             if applied > 0 {
@@ -66,5 +66,5 @@ pub(crate) fn migrate(db: &Connection) -> Result<Prepared> {
         db.pragma_update(None, "user_version", MIGRATIONS.len() as i64)?;
         Ok(Ok(Prepared::Applied))
     };
-    transaction(db, "BEGIN IMMEDIATE", migrate).map_err(engine_error)?
+    in_sqlite_transaction(db, "BEGIN IMMEDIATE", migrate).map_err(engine_error)?
 }

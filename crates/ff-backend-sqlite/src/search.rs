@@ -1,7 +1,7 @@
 //! Finding executions through the indexes of `packs`, without reading their records.
 //!
-//! Packs of one submission can interleave, so a search reads on until the next pack begins after all that it keeps.
-//! Every statement names its index, so that no plan depends on statistics.
+//! The ids in different packs can interleave, so the first packs do not always hold the first executions. A search
+//! reads on until it has enough, and the next pack begins after the last of those.
 
 use std::collections::BinaryHeap;
 
@@ -103,7 +103,8 @@ pub(crate) fn due(db: &Connection, range: &TimerRange) -> Result<Vec<Found>> {
     Ok(lowest.in_order())
 }
 
-/// One index orders packs within each lane, kind and state. The counts say which of those exist.
+/// The index orders packs only within one lane, kind and state. So this searches each combination that has a count, and
+/// merges the results.
 pub(crate) fn listed(db: &Connection, listing: &Listing) -> Result<Vec<Found>> {
     let mut groups = db.prepare_cached(
         "SELECT lane, kind, state FROM counts
@@ -122,7 +123,8 @@ pub(crate) fn listed(db: &Connection, listing: &Listing) -> Result<Vec<Found>> {
     for group in groups.query_map(wanted, |row| row.try_into())? {
         let (lane, kind, state): (String, String, i16) = group?;
         for shared in [false, true] {
-            // A pack reaches no further than the millisecond in which it begins.
+            // A pack that begins before `after` may have members after it. All its members were created in the same
+            // millisecond, so start at the beginning of that.
             let from = sort_key(after.0, if shared { ExecutionId::from_bytes([0; 16]) } else { after.1 });
             let mut rows = in_group.query(params![lane, kind, state, shared, from, sort_key(before.0, before.1)])?;
             while let Some(row) = rows.next()? {

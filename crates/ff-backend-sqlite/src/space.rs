@@ -5,14 +5,14 @@ use std::{fs, path::Path};
 use ff_sqlite_file::OpenFiles;
 use rusqlite::{Connection, Result};
 
-use crate::connection::{WAL_BYTES, transaction};
+use crate::connection::{WAL_BYTES, in_sqlite_transaction};
 
 /// Unused space that is left alone, since the next writes will take it.
 const SLACK_BYTES: u64 = 1 << 20;
 /// The value of `auto_vacuum` in the databases that the backend creates.
 const INCREMENTAL: u64 = 2;
 
-/// Writes `bytes` out to the log and takes them back, which fails as a real write of that size would.
+/// Writes `bytes` to the log and rolls back. It fails if a real write of that size would.
 pub(crate) fn try_writing(db: &Connection, bytes: usize) -> Result<()> {
     db.execute_batch("BEGIN IMMEDIATE")?;
     let written = db.execute("INSERT INTO commit_hints VALUES (-1, hex(zeroblob(?1)))", [(bytes / 2) as i64]);
@@ -32,12 +32,13 @@ pub(crate) fn vacuum(db: &Connection) -> Result<()> {
 
 /// Takes one step towards a file with little unused space, and says whether more are needed.
 ///
-/// It goes by the state of the file, so it also finishes what an earlier process left. `was_shrinking` is its last answer.
+/// It looks only at the state of the file, so it also continues what an earlier process began. `was_shrinking` is what
+/// the previous call returned.
 pub(crate) fn shrink(db: &Connection, files: &OpenFiles, was_shrinking: bool) -> Result<bool> {
     let pragma = |name| db.pragma_query_value(None, name, |row| row.get(0)).map(i64::unsigned_abs);
     let page_size = pragma("page_size")?;
     if pragma("freelist_count")? * page_size > SLACK_BYTES && pragma("auto_vacuum")? == INCREMENTAL {
-        return transaction(db, "BEGIN IMMEDIATE", || vacuum(db)).map(|()| true);
+        return in_sqlite_transaction(db, "BEGIN IMMEDIATE", || vacuum(db)).map(|()| true);
     }
     // The file gets shorter only at a checkpoint, and a quiet database may not have one for days.
     let (length, needed) = (length(files.database()), pragma("page_count")? * page_size);
@@ -47,7 +48,8 @@ pub(crate) fn shrink(db: &Connection, files: &OpenFiles, was_shrinking: bool) ->
     Ok(false)
 }
 
-/// Automatic checkpoints never restart the log while readers overlap. This one waits for them.
+/// Empties the log if it has grown too long. Automatic checkpoints cannot do that while some reader is always active,
+/// but this one waits for the readers.
 pub(crate) fn bound_log(db: &Connection, files: &OpenFiles) -> Result<()> {
     if length(files.log()) > WAL_BYTES { checkpoint(db, "TRUNCATE").map(drop) } else { Ok(()) }
 }

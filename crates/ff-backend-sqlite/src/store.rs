@@ -1,4 +1,4 @@
-//! The [`Store`] that hands jobs to the writer and the readers.
+//! The [`Store`] that hands transactions to the writer thread and the reader threads.
 
 use std::{
     sync::{
@@ -10,24 +10,25 @@ use std::{
 
 use async_trait::async_trait;
 use ff_core::{EngineError, Hint, HintHub, Prepared, Result, TestClock, codec::handle::BackendTag};
-use ff_sql::{EventLog, Job, Store};
+use ff_sql::{EventLog, Store, Transaction};
 use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use crate::{
-    connection::transaction,
+    connection::in_sqlite_transaction,
     error::{closed, engine_error},
     events,
     health::{Health, LONG_WAIT},
     load,
     options::Options,
-    readers::{self, Errand, spawn_thread},
+    readers::{self, DbCall, spawn_thread},
     schema,
     writer::{Request, Writer},
 };
 
-/// How long a check waits for the writer: long enough to learn that it is locked out, and less than `/readyz` waits.
-const CHECK_PATIENCE: Duration = LONG_WAIT.saturating_add(Duration::from_millis(200));
+/// How long a health check waits for the writer. It is long enough to learn that another process keeps the write lock,
+/// and shorter than the timeout of `/readyz`.
+const CHECK_TIMEOUT: Duration = LONG_WAIT.saturating_add(Duration::from_millis(200));
 
 pub(crate) struct SqliteStore {
     health: Arc<Health>,
@@ -40,7 +41,7 @@ pub(crate) struct SqliteStore {
 struct Threads {
     writer: Sender<Request>,
     /// A database in memory has only the writer's connection.
-    readers: Option<Sender<Errand>>,
+    readers: Option<Sender<DbCall>>,
 }
 
 impl SqliteStore {
@@ -66,18 +67,18 @@ impl SqliteStore {
     /// A request that is not delivered is dropped, which its caller sees as a closed database.
     fn send(&self, request: Request) {
         match (&*self.threads.read().unwrap_or_else(PoisonError::into_inner), request) {
-            (Some(Threads { readers: Some(readers), .. }), Request::Errand(errand)) => drop(readers.send(errand)),
+            (Some(Threads { readers: Some(readers), .. }), Request::DbCall(call)) => drop(readers.send(call)),
             (Some(threads), request) => drop(threads.writer.send(request)),
             (None, _) => {}
         }
     }
 
-    async fn errand<T: Send + 'static>(
+    async fn with_connection<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (reply, answer) = oneshot::channel();
-        self.send(Request::Errand(Box::new(move |db| drop(reply.send(db.and_then(work))))));
+        self.send(Request::DbCall(Box::new(move |db| drop(reply.send(db.and_then(work))))));
         answer.await.map_err(|_| closed())?
     }
 
@@ -85,9 +86,9 @@ impl SqliteStore {
         &self,
         read: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.errand(|db| {
+        self.with_connection(|db| {
             let checked = || Ok(schema::check(db).and_then(|()| read(db).map_err(engine_error)));
-            transaction(db, "BEGIN", checked).map_err(engine_error)?
+            in_sqlite_transaction(db, "BEGIN", checked).map_err(engine_error)?
         })
         .await
     }
@@ -107,13 +108,13 @@ impl Store for SqliteStore {
         self.options.clock.as_ref()
     }
 
-    async fn run(&self, mut job: Job) -> Result<()> {
-        if job.is_read_only() {
+    async fn run(&self, mut transaction: Transaction) -> Result<()> {
+        if transaction.is_read_only() {
             let options = self.options.clone();
-            return self.read(move |db| load::decide(db, &options, &mut job).map(drop)).await;
+            return self.read(move |db| load::decide(db, &options, &mut transaction).map(drop)).await;
         }
         let (reply, committed) = oneshot::channel();
-        self.send(Request::Write(job, reply));
+        self.send(Request::Write(transaction, reply));
         committed.await.map_err(|_| closed())?
     }
 
@@ -125,7 +126,7 @@ impl Store for SqliteStore {
         self.health.check_lock()?;
         let (reply, checked) = oneshot::channel();
         self.send(Request::Check(reply));
-        match tokio::time::timeout(CHECK_PATIENCE, checked).await {
+        match tokio::time::timeout(CHECK_TIMEOUT, checked).await {
             Ok(answer) => answer.map_err(|_| closed())?,
             // A writer that is only working through a long queue is healthy.
             Err(_) => self.health.last_known(),
@@ -133,7 +134,7 @@ impl Store for SqliteStore {
     }
 
     async fn migrate(&self) -> Result<Prepared> {
-        self.errand(schema::migrate).await
+        self.with_connection(schema::migrate).await
     }
 
     async fn close(&self, grace: Duration) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Applying a rule's changes.
 
 use ff_rules::storage::{Changes, CountChange, RecordWrite, state_code};
-use ff_sql::packs::{Lineage, PackRow, Standing, repack};
+use ff_sql::packs::{IndexedState, Lineage, PackRow, repack};
 use rusqlite::{Connection, Result, params, params_from_iter};
 
 use crate::{events, load::Packs, space};
@@ -48,7 +48,7 @@ fn packs(db: &Connection, rows: &[PackRow<'_, i64>]) -> Result<()> {
         "INSERT OR FAIL INTO execution_ids VALUES (?1, ?2) ON CONFLICT DO UPDATE SET pack = excluded.pack",
     )?;
     for row @ PackRow { lineage, origin, first_key, ids, records, .. } in rows {
-        let Standing { state, flow, queued, timer } = row.standing;
+        let IndexedState { state, flow, queued, timer } = row.indexed;
         let (state, flow, timer) = (state_code(state), flow.map(|flow| *flow.as_bytes()), timer.map(|timer| timer.0));
         let (route, tenant) = queued.map(|(queue, _)| (queue.route, queue.tenant)).unzip();
         let (rank, shared) = (queued.map(|(_, rank)| rank), *first_key != row.last_key);

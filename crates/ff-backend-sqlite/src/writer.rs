@@ -1,4 +1,5 @@
-//! The thread that writes. Jobs that arrive while it commits share its next transaction, and so its next `fsync`.
+//! The thread that writes. Transactions that arrive while it commits are grouped into one SQLite transaction, and so
+//! share one `fsync`.
 
 use std::{
     mem,
@@ -10,39 +11,39 @@ use std::{
 };
 
 use ff_core::{EngineError, HintHub, HintSet, Result, limits};
-use ff_sql::Job;
+use ff_sql::Transaction;
 use ff_sqlite_file::OpenFiles;
 use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use crate::{
-    connection::{self, transaction, with_patience},
+    connection::{self, in_sqlite_transaction, with_busy_timeout},
     error::engine_error,
     health::{Health, LONG_WAIT},
     hints::HintRelay,
     load,
     options::Options,
-    readers::Errand,
+    readers::DbCall,
     schema, space, write,
 };
 
-const JOBS_PER_COMMIT: usize = 512;
+const TRANSACTIONS_PER_COMMIT: usize = 512;
 const UPKEEP_EVERY: Duration = Duration::from_millis(250);
 /// How long upkeep waits for other connections before it leaves a step for the next time.
-const UPKEEP_PATIENCE: Duration = Duration::from_millis(50);
+const UPKEEP_BUSY_TIMEOUT: Duration = Duration::from_millis(50);
 /// The room that a small submission needs, with a new page in each table and index.
 const SMALL_WRITE_BYTES: usize = 32 << 10;
 
 pub(crate) enum Request {
-    Write(Job, oneshot::Sender<Result<()>>),
+    Write(Transaction, oneshot::Sender<Result<()>>),
     /// Runs outside any transaction.
-    Errand(Errand),
+    DbCall(DbCall),
     /// Asks whether a write would succeed.
     Check(oneshot::Sender<Result<()>>),
     Close(oneshot::Sender<()>),
 }
 
-type Pending = (Job, oneshot::Sender<Result<()>>);
+type Pending = (Transaction, oneshot::Sender<Result<()>>);
 
 pub(crate) struct Writer {
     db: Connection,
@@ -54,7 +55,7 @@ pub(crate) struct Writer {
     upkeep: Upkeep,
 }
 
-/// Where the work between commits stands.
+/// The state of the upkeep that runs between commits.
 struct Upkeep {
     due: Instant,
     has_written: bool,
@@ -84,7 +85,7 @@ impl Writer {
 
     pub fn serve(mut self, requests: &Receiver<Request>) {
         loop {
-            self.keep_up();
+            self.run_upkeep();
             self.health.set_locked_out(false);
             let pause = if self.options.path.is_some() { self.relay.pause() } else { Duration::MAX };
             let first = match requests.recv_timeout(pause) {
@@ -97,12 +98,13 @@ impl Writer {
                 }
             };
             let (mut group, mut checks, mut closed) = (Vec::new(), Vec::new(), None);
-            for request in std::iter::once(first).chain(requests.try_iter()).take(JOBS_PER_COMMIT) {
+            for request in std::iter::once(first).chain(requests.try_iter()).take(TRANSACTIONS_PER_COMMIT) {
                 match request {
-                    // Its caller has gone, and a claim made for nobody would wait out its lease.
+                    // Nobody waits for the answer. If this is a claim, its work would stay leased to nobody until the
+                    // lease ran out.
                     Request::Write(_, reply) if reply.is_closed() => {}
-                    Request::Write(job, reply) => group.push((job, reply)),
-                    Request::Errand(errand) => errand(Ok(&self.db)),
+                    Request::Write(transaction, reply) => group.push((transaction, reply)),
+                    Request::DbCall(call) => call(Ok(&self.db)),
                     Request::Check(reply) => checks.push(reply),
                     Request::Close(reply) => {
                         closed = Some(reply);
@@ -131,7 +133,8 @@ impl Writer {
         self.upkeep.has_written = true;
         let mut bytes = 0;
         match self.commit(&mut group, &mut bytes) {
-            // One job may be at fault, as when it alone would fill the disk.
+            // The failure may be due to one of the group, such as one that alone would fill the disk. So try each by
+            // itself.
             Err(error) if group.len() > 1 && !matches!(error, EngineError::Contention { .. }) => {
                 group.into_iter().for_each(|pending| self.commit_group(vec![pending]));
             }
@@ -151,7 +154,7 @@ impl Writer {
         }
         let Self { db, options, relay, health, .. } = self;
         let mut usable = Ok(());
-        let hints = transaction(db, "BEGIN IMMEDIATE", || {
+        let hints = in_sqlite_transaction(db, "BEGIN IMMEDIATE", || {
             health.set_locked_out(false);
             // Any error rolls back, and `usable` says why.
             usable = schema::check(db);
@@ -160,13 +163,13 @@ impl Writer {
             }
             relay.receive(db)?;
             let mut hints = HintSet::default();
-            for (job, _) in group {
-                let (changes, packs) = load::decide(db, options, job)?;
+            for (transaction, _) in group {
+                let (changes, packs) = load::decide(db, options, transaction)?;
                 write::apply(db, &changes, &packs, bytes)?;
                 hints.extend(changes.hints);
             }
             let hints = if hints.is_empty() { None } else { relay.leave(db, &hints).map(|()| Some(hints))? };
-            // Checked last, since the wait for the lock may have been long.
+            // The files are checked last, since they may have been moved during a long wait for the lock.
             usable = health.check_files();
             if usable.is_ok() { Ok(hints) } else { Err(rusqlite::Error::InvalidQuery) }
         });
@@ -193,19 +196,20 @@ impl Writer {
         // A write that could never fit must not fail the check for good.
         let half = self.options.max_size_bytes.and_then(|most| usize::try_from(most / 2).ok()).unwrap_or(usize::MAX);
         let bytes = (self.failed_bytes + SMALL_WRITE_BYTES).min(limits::PAYLOAD_BYTES + SMALL_WRITE_BYTES).min(half);
-        let tried = with_patience(LONG_WAIT, || space::try_writing(&self.db, bytes));
+        let tried = with_busy_timeout(LONG_WAIT, || space::try_writing(&self.db, bytes));
         tried.map_err(engine_error).inspect_err(|error| self.note_failure(error))?;
         self.failed_bytes = 0;
         self.health.recovered();
         Ok(())
     }
 
-    /// Checks the files, and when one is first missed saves the commits that only the log has.
+    /// Checks the files. When one is first found missing, it copies the log into the database, which lacks the latest
+    /// commits.
     fn check_files(&mut self) -> Result<()> {
         let checked = self.health.check_files();
         let saved = mem::replace(&mut self.upkeep.log_saved, checked.is_err());
         if let Some(files) = self.health.files.get().filter(|_| checked.is_err() && !saved)
-            && let Err(error) = with_patience(LONG_WAIT, || files.save_log(&self.db))
+            && let Err(error) = with_busy_timeout(LONG_WAIT, || files.save_log(&self.db))
         {
             tracing::warn!(%error, "could not checkpoint the write-ahead log");
         }
@@ -213,7 +217,7 @@ impl Writer {
     }
 
     /// Watches over the files and their size, whether or not anything is being written.
-    fn keep_up(&mut self) {
+    fn run_upkeep(&mut self) {
         let started = Instant::now();
         if started < self.upkeep.due {
             return;
@@ -222,7 +226,7 @@ impl Writer {
         let (has_written, was_shrinking) =
             (mem::take(&mut self.upkeep.has_written), mem::take(&mut self.upkeep.shrinking));
         if let Some(files) = self.health.files.get().filter(|_| in_place) {
-            let (bounded, shrunk) = with_patience(UPKEEP_PATIENCE, || {
+            let (bounded, shrunk) = with_busy_timeout(UPKEEP_BUSY_TIMEOUT, || {
                 (has_written.then(|| space::bound_log(&self.db, files)), space::shrink(&self.db, files, was_shrinking))
             });
             if let Some(Err(error)) = bounded {

@@ -1,4 +1,4 @@
-//! Payloads and results, which ride in their execution when they are small.
+//! Payloads and results. Small ones are stored inside their execution, and large ones in records of their own.
 
 use bytes::Bytes;
 

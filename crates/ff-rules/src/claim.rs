@@ -11,7 +11,7 @@ use crate::{
     Halt, Ruling, Txn, blob, flow,
     record::{AttemptRecord, Exec, LeaseRecord, StreamCounts, keys},
     select::select,
-    transition::{self, bystander, permanent},
+    transition::{self, load_or_set_aside, permanent},
 };
 
 /// Admits and leases what is ready.
@@ -28,11 +28,11 @@ pub(crate) fn claim(tx: &mut Txn<'_>, backend: BackendTag, request: &ClaimReques
         let Some(execution) = tx.find(id)?.filter(Exec::is_ready) else { return Ok(None) };
         bytes += execution.payload.size();
         match lease(tx, backend, execution, &worker, request.lease_ms) {
-            // Only its payload can be at fault, and that must not block the queue.
+            // Its payload is damaged. Fail the execution, or it would block the queue.
             Err(Halt::Refused(error @ EngineError::Validation { kind: ValidationKind::Corruption, .. })) => {
                 again = true;
                 let execution = tx.execution(id)?;
-                transition::end(tx, execution, State::Failed, Some(permanent(error.to_string()))).map(|()| None)
+                transition::terminate(tx, execution, State::Failed, Some(permanent(error.to_string()))).map(|()| None)
             }
             leased => leased.map(Some),
         }
@@ -46,28 +46,28 @@ pub(crate) fn admit(tx: &mut Txn<'_>, request: &ClaimRequest) -> Ruling<(Vec<Exe
     if selection.left_over {
         tx.hint(Hint::Work(request.lane.clone()));
     }
-    tx.each(&selection.unreadable, |tx, id| bystander(tx, *id))?;
-    tx.each(&selection.over_budget, |tx, id| match bystander(tx, *id)?.filter(Exec::is_ready) {
+    tx.each(&selection.unreadable, |tx, id| load_or_set_aside(tx, *id))?;
+    tx.each(&selection.over_budget, |tx, id| match load_or_set_aside(tx, *id)?.filter(Exec::is_ready) {
         Some(execution) => {
             let error = permanent(format!("its budget {:?} is spent", execution.spec.budget.as_deref().unwrap_or("")));
-            transition::end(tx, execution, State::Failed, Some(error))
+            transition::terminate(tx, execution, State::Failed, Some(error))
         }
         None => Ok(()),
     })?;
-    let admitted = tx.each(&selection.chosen, |tx, id| Ok(end_if_doomed(tx, *id)?.then_some(*id)))?;
+    let admitted = tx.each(&selection.chosen, |tx, id| Ok(terminate_if_doomed(tx, *id)?.then_some(*id)))?;
     let passed_over = admitted.iter().any(Option::is_none) || !tx.set_aside.is_empty() || tx.saved_count() > 0;
     Ok((admitted.into_iter().flatten().collect(), selection.cut_short || passed_over))
 }
 
 /// Ends a chosen execution that must not start, and says whether it is still ready.
-fn end_if_doomed(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<bool> {
-    // Nearly all are sound, and are seen to be so without a copy.
+fn terminate_if_doomed(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<bool> {
+    // Nearly all may start. Check that on the loaded execution, which avoids copying it.
     if let Some(loaded) = tx.loaded(id).filter(|loaded| !tx.is_saved(id) && !loaded.unreadable)
         && !is_doomed(tx, loaded)?
     {
         return Ok(loaded.is_ready());
     }
-    match bystander(tx, id)?.filter(Exec::is_ready) {
+    match load_or_set_aside(tx, id)?.filter(Exec::is_ready) {
         Some(execution) if execution.is_overdue(tx.now) => transition::expire(tx, execution).map(|()| false),
         Some(execution) if flow::is_called_off(tx, &execution)? => flow::call_off(tx, execution).map(|()| false),
         ready => Ok(ready.is_some()),

@@ -7,7 +7,7 @@ use ff_core::{
 
 use crate::{
     Ruling, Txn,
-    event::Happened,
+    event::EventBody,
     record::{Exec, keys},
     transition::{self, permanent},
 };
@@ -23,16 +23,17 @@ pub(crate) fn wrong_state(kind: StateKind, execution: &Exec, problem: &str) -> E
     EngineError::state(kind, format!("execution {} is {}: {problem}", execution.id, execution.state))
 }
 
-/// Cancels an execution, unless it is cancelled already. A damaged one is set aside, which no timer may ever do.
+/// Cancels an execution, unless it is cancelled already. A damaged one is set aside instead: if it has no timer,
+/// maintenance would never find it.
 pub fn cancel_execution(tx: &mut Txn<'_>, id: ExecutionId, reason: &str) -> Ruling<()> {
     if tx.stored(id)?.is_some_and(|execution| execution.unreadable) {
-        return transition::bystander(tx, id).map(drop);
+        return transition::load_or_set_aside(tx, id).map(drop);
     }
     let execution = tx.execution(id)?;
     if execution.state == State::Cancelled {
         return Ok(());
     }
-    transition::end(tx, unfinished(execution)?, State::Cancelled, Some(permanent(limits::cut_error(reason))))
+    transition::terminate(tx, unfinished(execution)?, State::Cancelled, Some(permanent(limits::cut_error(reason))))
 }
 
 /// Changes the priority of an unfinished execution.
@@ -62,12 +63,12 @@ pub fn change_tags(tx: &mut Txn<'_>, id: ExecutionId, change: &TagChange) -> Rul
     let mut execution = tx.execution(id)?;
     for key in &change.clear {
         if let Some(value) = execution.tags.remove(key) {
-            tx.emit(id, None, Happened::TagCleared(key.clone(), value));
+            tx.emit(id, None, EventBody::TagCleared(key.clone(), value));
         }
     }
     for (key, value) in &change.set {
         if execution.tags.insert(key.clone(), value.clone()).as_ref() != Some(value) {
-            tx.emit(id, None, Happened::TagSet(key.clone(), value.clone()));
+            tx.emit(id, None, EventBody::TagSet(key.clone(), value.clone()));
         }
     }
     limits::check_size("tags", execution.tags.len(), limits::TAGS)?;

@@ -7,44 +7,44 @@ use ff_core::{EdgeState, ExecutionId, FlowId, Retention, limits};
 use crate::{
     Ruling, Txn, admission, flow,
     record::{
-        Chore, ChoreKind, DamageReport, Remedy,
-        keys::{self, Key, Shelf},
+        BacklogAction, BacklogItem, DamageReport, Remedy,
+        keys::{self, Key, RecordKind},
     },
     storage::{RecordKey, RecordRow, TimerClass},
 };
 
-/// Records that a call can meet on its way to something else, so that refusing it would spread the damage. The
-/// others are refused to the callers that ask for them.
-const MET_IN_PASSING: [Shelf; 21] = [
-    Shelf::Waitpoint,
-    Shelf::Downstream,
-    Shelf::Upstream,
-    Shelf::Child,
-    Shelf::Flow,
-    Shelf::FlowMember,
-    Shelf::Backlog,
-    Shelf::Unready,
-    Shelf::FlowList,
-    Shelf::Key,
-    Shelf::Tag,
-    Shelf::Paused,
-    Shelf::Worker,
-    Shelf::Retention,
-    Shelf::Quota,
-    Shelf::QuotaPolicy,
-    Shelf::Tenant,
-    Shelf::Turn,
-    Shelf::Budget,
-    Shelf::UsageKey,
-    Shelf::Schedule,
+/// The kinds of record that a call may read without having asked for them. They are set aside when found damaged, since
+/// an error would fail unrelated calls. A damaged record of any other kind is an error for the caller that asks for it.
+const MET_IN_PASSING: [RecordKind; 21] = [
+    RecordKind::Waitpoint,
+    RecordKind::Downstream,
+    RecordKind::Upstream,
+    RecordKind::Child,
+    RecordKind::Flow,
+    RecordKind::FlowMember,
+    RecordKind::Backlog,
+    RecordKind::Unready,
+    RecordKind::FlowList,
+    RecordKind::Key,
+    RecordKind::Tag,
+    RecordKind::Paused,
+    RecordKind::Worker,
+    RecordKind::Retention,
+    RecordKind::Quota,
+    RecordKind::QuotaPolicy,
+    RecordKind::Tenant,
+    RecordKind::Turn,
+    RecordKind::Budget,
+    RecordKind::UsageKey,
+    RecordKind::Schedule,
 ];
 
-fn shelf_of(key: &RecordKey) -> Option<Shelf> {
-    MET_IN_PASSING.into_iter().find(|shelf| key.key.first() == Some(&(*shelf as u8)))
+fn kind_of(key: &RecordKey) -> Option<RecordKind> {
+    MET_IN_PASSING.into_iter().find(|kind| kind.matches(key))
 }
 
 pub(crate) fn is_met_in_passing(key: &RecordKey) -> bool {
-    shelf_of(key).is_some()
+    kind_of(key).is_some()
 }
 
 /// Keeps the bytes of a locked, damaged record, and replaces or deletes it.
@@ -60,47 +60,52 @@ pub(crate) fn set_aside(tx: &mut Txn<'_>, key: &RecordKey, row: &RecordRow) -> R
 fn replace(tx: &mut Txn<'_>, key: &RecordKey, row: &RecordRow) -> Ruling<(String, Option<Remedy>)> {
     let name = String::from_utf8_lossy(key.key.get(1..).unwrap_or_default()).into_owned();
     let last_id = key.key.last_chunk().copied().map(ExecutionId::from_bytes);
-    let text = match (shelf_of(key), last_id) {
-        (Some(Shelf::Quota), _) => return Ok((admission::rebuild_quota(tx, &name)?, Some(Remedy::RecountQuotas))),
-        (Some(Shelf::Tenant), _) => {
+    let text = match (kind_of(key), last_id) {
+        (Some(RecordKind::Quota), _) => return Ok((admission::rebuild_quota(tx, &name)?, Some(Remedy::RecountQuotas))),
+        (Some(RecordKind::Tenant), _) => {
             return Ok((admission::rebuild_tenant(tx, key.owner, &name)?, Some(Remedy::RecountQuotas)));
         }
-        (Some(Shelf::Turn), _) => return Ok(("a tenant's place in line".into(), Some(Remedy::RecountQuotas))),
-        (Some(Shelf::Downstream), Some(downstream)) => {
-            // A staged edge tells nothing, so it cannot be counted twice before the remedy has run.
+        (Some(RecordKind::Turn), _) => return Ok(("a tenant's place in line".into(), Some(Remedy::RecountQuotas))),
+        (Some(RecordKind::Downstream), Some(downstream)) => {
+            // A staged edge is ignored by the backlog, so it cannot be counted twice before the remedy has run.
             let upstream = ExecutionId::from_bytes(key.owner);
             tx.put(Key::typed(key.clone()), &(downstream, EdgeState::Staged));
             let text = format!("the edge from {upstream} to {downstream}");
             return Ok((text, Some(Remedy::RestoreEdge(upstream, downstream))));
         }
-        (Some(Shelf::Flow), _) => {
+        (Some(RecordKind::Flow), _) => {
             let id = FlowId::from_bytes(key.owner);
             flow::rebuild_flow(tx, id)?;
             format!("flow {id}, rebuilt without its name, tags, quota and budget")
         }
-        (Some(Shelf::Backlog), _) => {
-            tx.put(Key::typed(key.clone()), &Chore { kind: ChoreKind::Review, size: u32::MAX, after: None });
+        (Some(RecordKind::Backlog), _) => {
+            tx.put(Key::typed(key.clone()), &BacklogItem { kind: BacklogAction::Review, size: u32::MAX, after: None });
             format!("part of the backlog of flow {}", FlowId::from_bytes(key.owner))
         }
-        (Some(Shelf::Retention), _) => {
+        (Some(RecordKind::Retention), _) => {
             let longest = limits::DURATION_MS;
             tx.put(keys::retention(), &Retention::new().completed_ms(longest).other_ms(longest).events_ms(longest));
             "the retention; nothing is trimmed until it is set again".into()
         }
-        (Some(Shelf::Budget), _) => format!("budget {name:?}; its work is held until it is put again"),
-        (Some(Shelf::Schedule), _) => format!("schedule {name:?}"),
-        (Some(Shelf::Worker), _) => format!("worker {name:?}"),
-        (Some(Shelf::Key), _) => "a submission's key, which is free again".into(),
-        // The keys of these say all that their values do.
-        (Some(Shelf::Upstream | Shelf::Child | Shelf::Unready | Shelf::FlowList | Shelf::Tag), Some(id)) => {
+        (Some(RecordKind::Budget), _) => format!("budget {name:?}; its work is held until it is put again"),
+        (Some(RecordKind::Schedule), _) => format!("schedule {name:?}"),
+        (Some(RecordKind::Worker), _) => format!("worker {name:?}"),
+        (Some(RecordKind::Key), _) => "a submission's key, which is free again".into(),
+        // For these kinds, the value can be rebuilt from the key.
+        (
+            Some(
+                RecordKind::Upstream | RecordKind::Child | RecordKind::Unready | RecordKind::FlowList | RecordKind::Tag,
+            ),
+            Some(id),
+        ) => {
             tx.put(Key::typed(key.clone()), &id);
             key.to_string()
         }
-        (Some(Shelf::Paused), _) => {
+        (Some(RecordKind::Paused), _) => {
             tx.put(Key::typed(key.clone()), &name);
             format!("the pause of lane {name:?}")
         }
-        (Some(Shelf::UsageKey), _) => {
+        (Some(RecordKind::UsageKey), _) => {
             tx.put_timed(Key::typed(key.clone()), &(), row.timer);
             key.to_string()
         }

@@ -39,7 +39,7 @@ impl Describer {
             .run_at(execution.run_at.filter(|_| execution.state == State::Delayed))
             .deadline_at(execution.deadline_at)
             .ended_at(execution.ended_at)
-            .attempt(execution.pointer())
+            .attempt(execution.current_attempt_index())
             .attempts_started(execution.attempts_started())
             .reclaims(execution.reclaims)
             .error(execution.error.clone())

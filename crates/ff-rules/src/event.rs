@@ -18,7 +18,7 @@ const BATCH_BYTES: usize = 256 << 10;
 
 /// The stored form of an [`EventKind`]. Names are short because each event carries one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Happened {
+pub(crate) enum EventBody {
     #[serde(rename = "l")]
     Lease(LeaseChange, Arc<str>, u64),
     #[serde(rename = "e")]
@@ -37,9 +37,9 @@ pub(crate) enum Happened {
 
 pub(crate) struct PendingEvent {
     pub id: ExecutionId,
-    /// `None` for the attempt pointed at when the run ends.
+    /// `None` stands for the execution's current attempt at the time when the event is written.
     pub attempt: Option<u32>,
-    pub happened: Happened,
+    pub body: EventBody,
 }
 
 pub(crate) struct EventWriter {
@@ -52,19 +52,16 @@ impl EventWriter {
         Self { at, batches: Vec::new() }
     }
 
-    pub fn push(&mut self, execution: &Exec, attempt: Option<u32>, happened: &Happened) {
+    pub fn push(&mut self, execution: &Exec, attempt: Option<u32>, body: &EventBody) {
         let has_room = |batch: &EventBatch| (batch.count as usize) < limits::PAGE && batch.body.len() < BATCH_BYTES;
         let mut batch = self.batches.pop_if(|batch| has_room(batch)).unwrap_or_else(|| EventBatch {
             at: self.at,
             count: 0,
             body: version::HEADER.into(),
         });
-        let attempt = attempt.unwrap_or_else(|| execution.pointer());
+        let attempt = attempt.unwrap_or_else(|| execution.current_attempt_index());
         let (state, flow) = (state_code(execution.state), execution.member.as_ref().map(|member| member.flow));
-        pack_into(
-            &mut batch.body,
-            &(execution.id, attempt, &execution.spec.lane, state, flow, &execution.tags, happened),
-        );
+        pack_into(&mut batch.body, &(execution.id, attempt, &execution.spec.lane, state, flow, &execution.tags, body));
         batch.count += 1;
         self.batches.push(batch);
     }
@@ -76,21 +73,20 @@ impl EventWriter {
 
 /// The events of a batch whose last position is `last`, each with its position and the cursor made from it.
 pub fn unpack_events(last: i64, batch: &EventBatch, cursor: impl Fn(i64) -> Cursor) -> Result<Vec<(i64, Event)>> {
-    type Stored = (ExecutionId, u32, String, i16, Option<FlowId>, Tags, Happened);
+    type Stored = (ExecutionId, u32, String, i16, Option<FlowId>, Tags, EventBody);
     let damaged = || EngineError::corruption(format!("the events up to position {last} are damaged"));
-    let body = version::body(&batch.body).map_err(|why| why.error(format_args!("the event at position {last}")))?;
-    let mut reader = rmp_serde::Deserializer::new(body);
+    let bytes = version::body(&batch.body).map_err(|why| why.error(format_args!("the event at position {last}")))?;
+    let mut reader = rmp_serde::Deserializer::new(bytes);
     let unpack = |position| {
-        let (id, attempt, lane, state, flow, tags, happened) =
-            Stored::deserialize(&mut reader).map_err(|_| damaged())?;
-        let kind = match happened {
-            Happened::Lease(change, worker, epoch) => EventKind::lease(change, worker.to_string(), epoch),
-            Happened::Completion => EventKind::Completion,
-            Happened::Signal(effect, signal_id, name) => EventKind::signal(effect, signal_id, name),
-            Happened::TagSet(key, value) => EventKind::tag_set(key, value),
-            Happened::TagCleared(key, value) => EventKind::tag_cleared(key, value),
-            Happened::Changed => EventKind::Changed,
-            Happened::Removed => EventKind::Removed,
+        let (id, attempt, lane, state, flow, tags, body) = Stored::deserialize(&mut reader).map_err(|_| damaged())?;
+        let kind = match body {
+            EventBody::Lease(change, worker, epoch) => EventKind::lease(change, worker.to_string(), epoch),
+            EventBody::Completion => EventKind::Completion,
+            EventBody::Signal(effect, signal_id, name) => EventKind::signal(effect, signal_id, name),
+            EventBody::TagSet(key, value) => EventKind::tag_set(key, value),
+            EventBody::TagCleared(key, value) => EventKind::tag_cleared(key, value),
+            EventBody::Changed => EventKind::Changed,
+            EventBody::Removed => EventKind::Removed,
         };
         let state = state_from_code(state).ok_or_else(damaged)?;
         Ok((position, Event::new(cursor(position), id, attempt, batch.at, lane, state, kind).flow_id(flow).tags(tags)))

@@ -4,7 +4,7 @@ use ff_core::{Ending, Fence, Finished, State};
 
 use crate::{
     Ruling, Txn, blob,
-    lease::{self, Surrender},
+    lease::{self, LeaseState},
     record::keys,
     transition::{self, permanent},
 };
@@ -12,10 +12,10 @@ use crate::{
 /// Gives a lease up by a prepared ending, whose checksum is `digest`.
 pub(crate) fn finish(tx: &mut Txn<'_>, fence: Fence, ending: &Ending, digest: u32) -> Ruling<Finished> {
     // A damaged flow, quota or budget must not fail the rest of the batch.
-    tx.forgiving = true;
-    let mut execution = match lease::surrender(tx, fence, digest)? {
-        Surrender::First(execution) => *execution,
-        Surrender::Repeated(outcome) => return Ok(outcome),
+    tx.sets_damage_aside = true;
+    let mut execution = match lease::leased_unless_repeated(tx, fence, digest)? {
+        LeaseState::Live(execution) => *execution,
+        LeaseState::GivenUp(outcome) => return Ok(outcome),
     };
     let (id, now) = (execution.id, tx.now);
     transition::drop_lease(&mut execution, now);

@@ -32,20 +32,20 @@ fn check(execution: Exec, fence: Fence, now: Timestamp) -> Result<Exec> {
     }
 }
 
-/// The execution, if the fence is its live lease's.
+/// The execution, if `fence` belongs to its current lease and that has not run out.
 pub(crate) fn leased(tx: &mut Txn<'_>, fence: Fence) -> Ruling<Exec> {
     Ok(check(tx.execution(fence.execution_id)?, fence, tx.now)?)
 }
 
-/// The start of a call that gives a lease up.
-pub(crate) enum Surrender {
+/// What a call that gives a lease up finds. The call may be a repeat after a lost reply.
+pub(crate) enum LeaseState {
     /// The lease is live.
-    First(Box<Exec>),
+    Live(Box<Exec>),
     /// The same call already gave it up, with this outcome.
-    Repeated(Finished),
+    GivenUp(Finished),
 }
 
-pub(crate) fn surrender(tx: &mut Txn<'_>, fence: Fence, digest: u32) -> Ruling<Surrender> {
+pub(crate) fn leased_unless_repeated(tx: &mut Txn<'_>, fence: Fence, digest: u32) -> Ruling<LeaseState> {
     let execution = tx.execution(fence.execution_id)?;
     if !holds(&execution, fence) {
         let receipt = match execution.receipt {
@@ -58,10 +58,10 @@ pub(crate) fn surrender(tx: &mut Txn<'_>, fence: Fence, digest: u32) -> Ruling<S
         if let Some(first) =
             receipt.filter(|first| (first.attempt_id, first.lease_id, first.epoch, first.digest) == call)
         {
-            return Ok(Surrender::Repeated(first.outcome));
+            return Ok(LeaseState::GivenUp(first.outcome));
         }
     }
-    Ok(Surrender::First(Box::new(check(execution, fence, tx.now)?)))
+    Ok(LeaseState::Live(Box::new(check(execution, fence, tx.now)?)))
 }
 
 pub(crate) fn keep_receipt(tx: &mut Txn<'_>, execution: &mut Exec, fence: Fence, digest: u32, outcome: Finished) {

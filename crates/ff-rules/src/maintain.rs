@@ -6,7 +6,7 @@ use ff_core::{Maintained, Retention, Timestamp};
 
 use crate::{
     Halt, Ruling, Txn, admission, damage, flow,
-    record::keys::{self, Key, Shelf},
+    record::keys::{self, Key, RecordKind},
     schedule,
     storage::{RecordKey, Search, Timer, TimerClass, TimerRange},
     timers, transition,
@@ -71,7 +71,7 @@ pub fn outlook(tx: &mut Txn<'_>) -> Ruling<Outlook> {
     };
     let next_trim = times(true).chain(earliest.event.map(|at| at.plus_ms(retention.events_ms))).min();
     let to_mend = clock::went_back_ms(earliest, tx.now).map(|_| tx.now);
-    // A read cannot set a damaged retention aside, so it asks for a pass.
+    // This is a read, so its writes are dropped. If it tried to replace a damaged retention, ask for a pass that will.
     let to_mend = to_mend.or(tx.has_written_records().then_some(tx.now));
     Ok(Outlook { now: tx.now, next_timer: times(false).chain(to_mend).min(), next_trim })
 }
@@ -79,7 +79,7 @@ pub fn outlook(tx: &mut Txn<'_>) -> Ruling<Outlook> {
 /// Handles what was due at `as_of`, which must be the same on every run so that the same things are asked for.
 /// The answer's `next_due_ms` is left for the caller, who can look again after the commit.
 pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
-    tx.forgiving = true;
+    tx.sets_damage_aside = true;
     let (retention, earliest) = both(read_retention(tx), earliest(tx))?;
     let due = |class| earliest.timers.iter().any(|timer| timer.class() == class && due_at(retention, *timer) <= as_of);
     let ranges = |limit| {
@@ -90,10 +90,12 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     let (executions, records) = both(executions, tx.each(ranges(RECORDS_PER_CLASS), due_records))?;
     let (mut executions, mut records) = (executions.concat(), records.concat());
     let newer: Vec<_> = executions.extract_if(.., |id| tx.is_newer(*id)).collect();
-    // Stores break ties between timers in their own ways, and the order decides turns and cascades.
+    // Stores order equal timers differently. The order affects tenants' turns and flows, so sort here to make every
+    // store behave the same.
     executions.sort_by_cached_key(|id| (tx.loaded(*id).and_then(|execution| execution.timer()), *id));
     records.sort_unstable();
-    // A recount needs a pass to itself. While one is under way, it gets half of them.
+    // A recount must have a transaction to itself. While one is under way, it gets half of the passes, chosen at
+    // random.
     let recounting = admission::due_recounts(tx, &records)?;
     if !recounting.is_empty() && tx.nonce().is_multiple_of(2) {
         let handled = recounting.len() as u32;
@@ -104,7 +106,7 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     let clock_back_ms = clock::went_back_ms(earliest, tx.now);
     let mended = clock_back_ms.map_or(Ok(0), |_| clock::reset_timers(tx, as_of, &mut ticks))?;
     let fired = tx.each(&executions, |tx, id| match tx.stored(*id)? {
-        Some(execution) if execution.unreadable => transition::bystander(tx, *id).map(drop),
+        Some(execution) if execution.unreadable => transition::load_or_set_aside(tx, *id).map(drop),
         Some(execution)
             if execution.state.is_final() && execution.timer() == tx.loaded(*id).and_then(|was| was.timer()) =>
         {
@@ -122,7 +124,8 @@ pub fn maintain(tx: &mut Txn<'_>, as_of: Timestamp) -> Ruling<Maintained> {
     let old_events = earliest.event.is_some_and(|at| at.plus_ms(retention.events_ms) <= as_of);
     let handled = (executions.len() + records.len() + mended) as u32 + u32::from(old_events);
     if let Some(id) = newer.first().filter(|_| handled == 0) {
-        // Its timer stays due. The refusal makes the caller pause, where an answer would make it spin.
+        // Only executions of a later release are due, and they will stay due. Fail with that error, so that the caller
+        // pauses and does not call again at once.
         tx.stored(*id)?;
     }
     tx.trim_events = old_events.then(|| as_of.minus_ms(retention.events_ms));
@@ -142,11 +145,11 @@ fn due_records<'v>(tx: &mut Txn<'v>, range: TimerRange) -> Ruling<&'v [RecordKey
 }
 
 fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, ticks: &mut Allowance, trims: &mut Allowance) -> Ruling<()> {
-    let is = |shelf: Shelf| key.key.first() == Some(&(shelf as u8));
-    if is(Shelf::Flow) {
+    if RecordKind::Flow.matches(key) {
         match tx.get(&Key::<crate::record::FlowRecord>::typed(key.clone()))? {
             Some(flow) if timer.class() != TimerClass::Due => trim::flow(tx, flow, trims),
-            // It was kept for its parent's idempotency window, and is left to the retention again.
+            // The flow was kept until its parent's idempotency window ended. Give it back the timer by which it is
+            // trimmed.
             Some(flow) if flow.timer().is_some_and(|own| own.class() != TimerClass::Due) => {
                 tx.put_timed(keys::flow(flow.id), &flow, flow.timer());
                 Ok(())
@@ -154,15 +157,15 @@ fn tend(tx: &mut Txn<'_>, key: &RecordKey, timer: Timer, ticks: &mut Allowance, 
             Some(flow) => flow::tend(tx, flow),
             None => Ok(()),
         }
-    } else if is(Shelf::Schedule) {
+    } else if RecordKind::Schedule.matches(key) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |record| schedule::fire(tx, record, ticks))
-    } else if is(Shelf::Quota) {
+    } else if RecordKind::Quota.matches(key) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |quota| admission::tend_quota(tx, quota))
-    } else if is(Shelf::Tenant) {
+    } else if RecordKind::Tenant.matches(key) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |tenant| admission::tend_tenant(tx, tenant))
-    } else if is(Shelf::Budget) {
+    } else if RecordKind::Budget.matches(key) {
         tx.get(&Key::typed(key.clone()))?.map_or(Ok(()), |budget| admission::tend_budget(tx, budget))
-    } else if is(Shelf::DamageReport) {
+    } else if RecordKind::DamageReport.matches(key) {
         damage::tend_report(tx, key)
     } else {
         tx.delete_raw(key.clone());

@@ -76,7 +76,8 @@ pub fn list_executions(tx: &mut Txn<'_>, query: &ExecutionQuery, request: &PageR
     Ok(Page::new(describe_all(tx, &page.items)?, next_cursor))
 }
 
-/// The matches among a bounded stretch of one tag's executions, and where the unread ones start.
+/// Reads a bounded number of one tag's executions. Returns those that match the listing, and the key to continue after
+/// if more remain.
 fn tagged(tx: &mut Txn<'_>, tag: &TagFilter, listing: &Listing) -> Ruling<(Vec<ExecutionId>, Option<Vec<u8>>)> {
     let prefix = keys::tagged(&tag.key, &tag.value);
     let place = |(ms, id): (i64, ExecutionId)| [&ms.to_be_bytes()[..], id.as_bytes()].concat();

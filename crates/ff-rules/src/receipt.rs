@@ -21,21 +21,23 @@ fn key_of(claim: &Claim, key: ClaimKey) -> Key<ClaimReceipt> {
 
 /// Asks for what the claim reads first. A claim that comes alone does not lock its receipt yet, so that looking at an
 /// empty lane needs no transaction.
-pub(crate) fn load_ahead(tx: &mut Txn<'_>, claim: &Claim, has_company: bool) {
+pub(crate) fn load_ahead(tx: &mut Txn<'_>, claim: &Claim, has_writes: bool) {
     let _ = both(select::is_paused(tx, &claim.request.lane), tx.search_routes(&claim.request.lane));
-    let _ = claim.key.map(|key| tx.row(&key_of(claim, key).raw, has_company));
+    let _ = claim.key.map(|key| tx.row(&key_of(claim, key).raw, has_writes));
 }
 
-/// Claims, unless this key's claim has been made: then it returns the leases that are left of that.
+/// Claims work. If a claim with this key has been made before, it returns that claim's live leases instead.
 pub(crate) fn claim_once(tx: &mut Txn<'_>, claim: &Claim) -> Ruling<Claims> {
     let Some(key) = claim.key else { return claim::claim(tx, claim.backend, &claim.request) };
     let record = key_of(claim, key);
-    // A receipt that cannot be read costs only what a lost reply would without one.
+    // Treat a receipt that cannot be read as missing. At worst, the leases of a claim whose reply was lost are left to
+    // run out.
     let claims = match tx.own_answer(|tx| tx.peek(&record))?.ok().flatten() {
         Some(receipt) if receipt.sequence > key.sequence => return Ok(Claims::new()),
         Some(receipt) if receipt.sequence == key.sequence => repeat(tx, claim, &receipt)?,
         _ => {
-            // Locked along with the work, so that a repeat which races the first call waits and then finds its receipt.
+            // Lock the receipt in the same load as the work. A repeat that races the first call then waits for it, and
+            // finds its receipt.
             let may_take = !tx.search_routes(&claim.request.lane)?.is_empty();
             let locked = if may_take { tx.row(&record.raw, true).map(drop) } else { Ok(()) };
             both(claim::claim(tx, claim.backend, &claim.request), locked)?.0
@@ -51,7 +53,8 @@ pub(crate) fn claim_once(tx: &mut Txn<'_>, claim: &Claim) -> Ruling<Claims> {
     Ok(claims)
 }
 
-/// The caller dates its leases from its latest request, so they are renewed. It is not told what else is ready.
+/// Answers a repeated claim with those of its leases that are still live. They are renewed, because the caller counts a
+/// lease's time from its latest request.
 fn repeat(tx: &mut Txn<'_>, claim: &Claim, receipt: &ClaimReceipt) -> Ruling<Claims> {
     tx.need(receipt.leases.iter().map(|(id, _)| *id))?;
     let tasks = tx.each(&receipt.leases, |tx, (id, epoch)| {

@@ -38,7 +38,8 @@ pub fn replay_execution(tx: &mut Txn<'_>, id: ExecutionId, from_step: Option<&st
         execution.generation += 1;
     }
     signal::forget_spent_waitpoints(tx, &mut execution)?;
-    // The step that a parent waits in is its last. So a replay from any step spawns those children anew.
+    // A parent's last step is the one that spawned the children it was waiting for. A replay from any step forgets that
+    // one and spawns new children, so the old ones stay cancelled.
     reopen(tx, execution, from_step.is_none()).map(|()| true)
 }
 

@@ -22,9 +22,10 @@ pub(crate) struct Selection {
     pub chosen: Vec<ExecutionId>,
     /// Their budget is spent and fails its work.
     pub over_budget: Vec<ExecutionId>,
-    /// They hide the route whose head they are.
+    /// Damaged executions at the head of a route. Until they are set aside, nothing says who may take that route's
+    /// work.
     pub unreadable: Vec<ExecutionId>,
-    /// More was locked than chosen, so other claimers may have missed it.
+    /// More was locked than chosen. Other claims skipped the locked work, so they need a hint to look again.
     pub left_over: bool,
     /// A quota may admit more than it offered.
     pub cut_short: bool,
@@ -96,7 +97,8 @@ fn samples_behind_newer<'v>(tx: &mut Txn<'v>, lane: &str) -> Ruling<Vec<&'v Exec
     Ok(samples.into_iter().flatten().collect())
 }
 
-/// Takes the best head of any line, again and again. Each line keeps its own order.
+/// Merges the lists by always taking the best of their first executions. Each list keeps its own order, which a quota's
+/// turns have decided.
 fn merge(tx: &Txn<'_>, mut lines: Vec<Vec<ExecutionId>>, max: usize) -> Vec<ExecutionId> {
     if lines.len() == 1 {
         return lines.swap_remove(0);

@@ -6,7 +6,7 @@ use ff_core::{Budget, ExecutionId, NewExecution, QuotaPolicy, QuotaRef, State, S
 
 use crate::{
     Ruling, Txn, blob,
-    event::Happened,
+    event::EventBody,
     record::{
         Exec, KeyRecord, Spec,
         keys::{self, Key, KeyKind},
@@ -24,12 +24,12 @@ pub fn create_executions(tx: &mut Txn<'_>, batch: &[NewExecution], ids: &[Execut
 
 /// The same inside the application's transaction. It locks no quota, since every claim and finish under that quota
 /// would wait for the commit.
-pub fn create_executions_as_guest(
+pub fn create_executions_in_caller_transaction(
     tx: &mut Txn<'_>,
     batch: &[NewExecution],
     ids: &[ExecutionId],
 ) -> Ruling<Vec<Submitted>> {
-    tx.guest = true;
+    tx.in_caller_transaction = true;
     create_executions(tx, batch, ids)
 }
 
@@ -68,16 +68,17 @@ pub(crate) fn submit(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> R
     Ok(Submitted::new(id, false))
 }
 
-/// A quota counts its ready work, so a guest leaves that step to maintenance unless the work is `counted` already.
+/// Making work ready locks its quota, to count it. The caller's transaction must not hold that lock, so there the work
+/// is delayed until the next maintenance, unless it is `counted` already.
 fn enqueue(tx: &Txn<'_>, execution: &mut Exec, run_at: Option<Timestamp>, counted: bool) {
     transition::enqueue(execution, run_at, tx.now);
-    if must_spare_quota(tx, execution) && execution.is_ready() && !counted {
+    if must_not_lock_quota(tx, execution) && execution.is_ready() && !counted {
         (execution.state, execution.run_at) = (State::Delayed, Some(tx.now));
     }
 }
 
-fn must_spare_quota(tx: &Txn<'_>, execution: &Exec) -> bool {
-    tx.guest && execution.spec.quota.is_some()
+fn must_not_lock_quota(tx: &Txn<'_>, execution: &Exec) -> bool {
+    tx.in_caller_transaction && execution.spec.quota.is_some()
 }
 
 fn duplicate(first: &Exec, new: &NewExecution) -> Submitted {
@@ -105,15 +106,16 @@ fn duplicate_by_key(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<Submi
     let is_open = |burst: &Exec| {
         burst.spec.kind == new.kind && !burst.state.is_final() && burst.attempt.is_none() && burst.grant.is_none()
     };
-    Ok(transition::bystander(tx, record.owner)?.filter(is_open).and_then(|burst| join(tx, burst, new)))
+    Ok(transition::load_or_set_aside(tx, record.owner)?.filter(is_open).and_then(|burst| join(tx, burst, new)))
 }
 
-/// Makes a burst what its newest submission would have been, but for its id, keys and age. `None` if a guest may not.
+/// Makes a burst what its newest submission would have been, but for its id, keys and age.
+/// `None` if that would lock a quota inside the caller's transaction.
 fn join(tx: &mut Txn<'_>, mut burst: Exec, new: &NewExecution) -> Option<Submitted> {
     let (id, start) = (burst.id, new.start_time(tx.now));
     let (created_at, idempotency_key) = (burst.spec.created_at, burst.spec.idempotency_key.clone());
     let spec = Spec { created_at, idempotency_key, ..spec_of(new, tx.now) };
-    let counted = must_spare_quota(tx, &burst) && burst.is_ready();
+    let counted = must_not_lock_quota(tx, &burst) && burst.is_ready();
     let place = |spec: &Spec, priority: i32| (spec.route, spec.tenant, priority);
     // Its quota has counted it as ready where it stands. It is left to run, as if a worker had just claimed it.
     if counted && (start > tx.now || place(&spec, new.priority) != place(&burst.spec, burst.priority)) {
@@ -134,18 +136,18 @@ fn replace_tags(tx: &mut Txn<'_>, burst: &mut Exec, tags: &Tags) {
     }
     let old = std::mem::replace(&mut burst.tags, tags.clone());
     for (key, value) in old.iter().filter(|(key, _)| !tags.contains_key(*key)) {
-        tx.emit(burst.id, None, Happened::TagCleared(key.clone(), value.clone()));
+        tx.emit(burst.id, None, EventBody::TagCleared(key.clone(), value.clone()));
     }
     for (key, value) in tags.iter().filter(|(key, value)| old.get(*key) != Some(*value)) {
-        tx.emit(burst.id, None, Happened::TagSet(key.clone(), value.clone()));
+        tx.emit(burst.id, None, EventBody::TagSet(key.clone(), value.clone()));
     }
     // Any other event takes the place of the one that would tell of its new state or priority.
-    tx.emit(burst.id, None, Happened::Changed);
+    tx.emit(burst.id, None, EventBody::Changed);
 }
 
 pub(crate) fn unfinished_owner(tx: &mut Txn<'_>, key: &Key<KeyRecord>) -> Ruling<Option<Exec>> {
     let Some(record) = tx.get(key)? else { return Ok(None) };
-    Ok(transition::bystander(tx, record.owner)?.filter(|owner| !owner.state.is_final()))
+    Ok(transition::load_or_set_aside(tx, record.owner)?.filter(|owner| !owner.state.is_final()))
 }
 
 pub(crate) fn keys_of(spec: &Spec) -> impl Iterator<Item = (KeyKind, Key<KeyRecord>)> {

@@ -39,7 +39,7 @@ fn lose_lease(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
     execution.reclaims = execution.reclaims.saturating_add(1);
     if execution.reclaims > execution.spec.max_reclaims {
         let error = Failure::new(format!("crash_loop: its lease ran out {} times", execution.reclaims));
-        return transition::end(tx, execution, State::Failed, Some(error.class(FailureClass::CrashLoop)));
+        return transition::terminate(tx, execution, State::Failed, Some(error.class(FailureClass::CrashLoop)));
     }
     (execution.error, execution.next_attempt) = (Some(error), Some(AttemptKind::Reclaim));
     let delay_ms = reclaim_delay_ms(execution.id, execution.reclaims, ttl_ms);

@@ -1,10 +1,10 @@
-//! The moves that every other rule is built from.
+//! The changes of state that every other rule is built from.
 
 use ff_core::{AttemptKind, AttemptOutcome, ExecutionId, Failure, FailureClass, Hint, LeaseChange, State, Timestamp};
 
 use crate::{
     Ruling, Txn, damage,
-    event::Happened,
+    event::EventBody,
     flow,
     record::{Exec, Remedy, keys},
 };
@@ -33,7 +33,7 @@ pub(crate) fn drop_lease(execution: &mut Exec, now: Timestamp) {
 
 pub(crate) fn emit_lease(tx: &mut Txn<'_>, execution: &Exec, change: LeaseChange) {
     if let (Some(_), Some(attempt)) = (&execution.lease, &execution.attempt) {
-        tx.emit(execution.id, Some(attempt.index), Happened::Lease(change, attempt.worker.clone(), execution.epoch));
+        tx.emit(execution.id, Some(attempt.index), EventBody::Lease(change, attempt.worker.clone(), execution.epoch));
     }
 }
 
@@ -55,7 +55,8 @@ pub(crate) fn close_attempt(tx: &mut Txn<'_>, execution: &mut Exec, outcome: Att
     }
 }
 
-/// Fails its attempt, then queues a retry or leaves it for [`end`] in the state returned.
+/// Fails its attempt, queues a retry if one is allowed, and returns the new state. If that is `Failed`, the caller must
+/// [`terminate`] it.
 pub(crate) fn fail_attempt(tx: &mut Txn<'_>, execution: &mut Exec, failure: Failure, delay_ms: Option<u64>) -> State {
     close_attempt(tx, execution, AttemptOutcome::Failed, Some(&failure));
     execution.failures = execution.failures.saturating_add(1);
@@ -71,18 +72,18 @@ pub(crate) fn fail_attempt(tx: &mut Txn<'_>, execution: &mut Exec, failure: Fail
     execution.state
 }
 
-/// Saves it, by way of [`end`] if `state` is final.
+/// Saves it, through [`terminate`] if `state` is final.
 pub(crate) fn conclude(tx: &mut Txn<'_>, mut execution: Exec, state: State) -> Ruling<()> {
     if state.is_final() {
         let error = execution.error.take();
-        return end(tx, execution, state, error);
+        return terminate(tx, execution, state, error);
     }
     tx.save(execution);
     Ok(())
 }
 
 /// Moves it to a final state from any unfinished one, saves it, and tells its flow.
-pub(crate) fn end(tx: &mut Txn<'_>, mut execution: Exec, state: State, error: Option<Failure>) -> Ruling<()> {
+pub(crate) fn terminate(tx: &mut Txn<'_>, mut execution: Exec, state: State, error: Option<Failure>) -> Ruling<()> {
     let outcome = match state {
         State::Completed => AttemptOutcome::Completed,
         State::Cancelled => AttemptOutcome::Cancelled,
@@ -96,17 +97,18 @@ pub(crate) fn end(tx: &mut Txn<'_>, mut execution: Exec, state: State, error: Op
     execution.ended_at = Some(tx.now);
     execution.run_at = execution.run_at.filter(|_| from == State::Blocked);
     (execution.grant, execution.wait, execution.parked) = (None, None, false);
-    tx.emit(execution.id, None, Happened::Completion);
+    tx.emit(execution.id, None, EventBody::Completion);
     tx.hint(Hint::Activity(execution.id));
     flow::save_moved(tx, execution, from)
 }
 
 pub(crate) fn expire(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()> {
-    end(tx, execution, State::Expired, Some(Failure::new("its deadline passed").class(FailureClass::Timeout)))
+    terminate(tx, execution, State::Expired, Some(Failure::new("its deadline passed").class(FailureClass::Timeout)))
 }
 
-/// An execution met on the way to something else. If it is damaged it is set aside, so that it harms no other.
-pub(crate) fn bystander(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<Option<Exec>> {
+/// Loads an execution that the call did not name itself, such as a parent or the head of a queue. If it is damaged, it
+/// is set aside and returned as failed, so that the damage does not fail the call.
+pub(crate) fn load_or_set_aside(tx: &mut Txn<'_>, id: ExecutionId) -> Ruling<Option<Exec>> {
     match tx.stored(id)? {
         Some(execution) if execution.unreadable => {
             set_aside(tx, execution)?;
@@ -129,5 +131,5 @@ fn set_aside(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
     let remedy = matches!(execution.state, State::Waiting | State::Active).then_some(Remedy::RecountQuotas);
     damage::report(tx, &keys::damaged_execution(id).raw, format!("execution {id}"), remedy);
     (execution.unreadable, execution.set_aside) = (false, true);
-    end(tx, execution, State::Failed, Some(permanent("its stored record was damaged and has been set aside")))
+    terminate(tx, execution, State::Failed, Some(permanent("its stored record was damaged and has been set aside")))
 }

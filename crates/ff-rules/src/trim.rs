@@ -1,4 +1,4 @@
-//! Removing finished executions and flows, with all that hangs on them, a bounded part at a time.
+//! Removing ended executions and flows with all their records, a bounded part at a time.
 
 use ff_core::{ExecutionId, Timestamp, limits};
 
@@ -6,13 +6,14 @@ use crate::{
     Ruling, Txn,
     record::{
         Exec, FlowRecord,
-        keys::{self, KeyKind, Shelf},
+        keys::{self, KeyKind, RecordKind},
     },
     storage::{RecordKey, Scan, TimerClass},
     submit, transition,
 };
 
-/// Records deleted for an execution outside the allowance. One with more waits its turn, for up to `DEEP` at a time.
+/// An execution with up to this many records is trimmed without using the pass's allowance. A larger one uses the
+/// allowance, and loses up to `DEEP` records in a pass.
 const SHALLOW: u32 = 32;
 const DEEP: u32 = 1_000;
 const MEMBERS: usize = 256;
@@ -29,19 +30,20 @@ impl Allowance {
     }
 }
 
-/// Deletes some of an owner's records on the shelves from `first` up to `end`, and says whether all are gone.
-fn clear(tx: &mut Txn<'_>, owner: &[u8; 16], first: Shelf, end: Shelf, limit: u32) -> Ruling<bool> {
+/// Deletes some of an owner's records whose kinds are from `first` up to `end`, and says whether all are gone.
+fn clear(tx: &mut Txn<'_>, owner: &[u8; 16], first: RecordKind, end: RecordKind, limit: u32) -> Ruling<bool> {
     let (from, to) = (vec![first as u8], vec![end as u8]);
     let found = tx.scan_raw(Scan { owner: *owner, from, to, limit, reverse: false, keys_only: true })?;
     found.items.into_iter().for_each(|(key, _)| tx.delete_raw(RecordKey { owner: *owner, key }));
     Ok(found.next.is_none())
 }
 
-/// The end of an idempotency window that was named for this finished execution, if that is still ahead.
+/// The end of this execution's idempotency window, if its submission set one explicitly and that is still ahead.
 fn kept_until(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<Option<Timestamp>> {
     let spec = &execution.spec;
     let Some(key) = spec.idempotency_key.as_ref().filter(|_| !execution.trimming) else { return Ok(None) };
-    // Release 0.1.0 stored a window only with its key. Any but the default one must have been named.
+    // Release 0.1.0 stored the window only in the key's record, and not whether it was explicit. Any length but the
+    // default must have been.
     let usual = spec.created_at.plus_ms(limits::DEFAULT_IDEMPOTENCY_WINDOW_MS);
     let record = tx.get(&keys::submission_key(&spec.lane, KeyKind::Idempotency, key))?;
     let until = record.filter(|record| record.owner == execution.id).map(|record| record.until);
@@ -76,7 +78,8 @@ fn execution(tx: &mut Txn<'_>, mut execution: Exec, allowance: &mut Allowance) -
         }
         Ok(())
     });
-    let emptied = !execution.may_have_records() || clear(tx, id.as_bytes(), Shelf::Payload, Shelf::Flow, limit)?;
+    let emptied =
+        !execution.may_have_records() || clear(tx, id.as_bytes(), RecordKind::Payload, RecordKind::Flow, limit)?;
     freed?;
     if emptied {
         tx.remove(execution);
@@ -105,7 +108,7 @@ pub(crate) fn flow(tx: &mut Txn<'_>, mut flow: FlowRecord, allowance: &mut Allow
     let found = tx.scan_raw(keys::members(id).range(None, MEMBERS as u32))?;
     let gone = tx.each(found.items, |tx, (key, value)| {
         let member = rmp_serde::from_slice::<ff_core::Member>(&value).ok();
-        let gone = match member.map_or(Ok(None), |member| transition::bystander(tx, member.id))? {
+        let gone = match member.map_or(Ok(None), |member| transition::load_or_set_aside(tx, member.id))? {
             Some(member) => execution(tx, member, allowance)?,
             None => true,
         };
@@ -115,7 +118,7 @@ pub(crate) fn flow(tx: &mut Txn<'_>, mut flow: FlowRecord, allowance: &mut Allow
         Ok(gone)
     })?;
     let members_gone = found.next.is_none() && gone.into_iter().all(|gone| gone);
-    if members_gone && clear(tx, id.as_bytes(), Shelf::FlowName, Shelf::FlowList, DEEP)? {
+    if members_gone && clear(tx, id.as_bytes(), RecordKind::FlowName, RecordKind::FlowList, DEEP)? {
         tx.delete(keys::flow(id));
     } else {
         flow.changed_at = tx.now;

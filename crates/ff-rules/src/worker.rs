@@ -20,7 +20,7 @@ pub fn register_worker(tx: &mut Txn<'_>, profile: &WorkerProfile) -> Ruling<()> 
             return Ok(());
         }
         for id in tx.search(Search::Ready { lane: lane.clone(), queues, limit: limits::PAGE as u32 })? {
-            if let Some(mut execution) = transition::bystander(tx, *id)?.filter(|execution| execution.parked) {
+            if let Some(mut execution) = transition::load_or_set_aside(tx, *id)?.filter(|execution| execution.parked) {
                 transition::enqueue(&mut execution, None, tx.now);
                 tx.save(execution);
             }

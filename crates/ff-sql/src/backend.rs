@@ -5,7 +5,7 @@ use std::{any::Any, fmt, sync::Arc};
 use ff_core::{Fence, Handle, Result, SigningKey};
 use ff_rules::{Ruling, Txn, signal};
 
-use crate::{Job, Store, contention::Contended};
+use crate::{Store, Transaction, contention::Contended};
 
 /// The engine on a SQL store. Clones share the store.
 #[derive(Clone)]
@@ -38,18 +38,18 @@ impl SqlBackend {
         &self,
         rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
-        self.run(Job::write(rule))
+        self.run(Transaction::write(rule))
     }
 
     pub(crate) fn read<T: Send + 'static>(
         &self,
         rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
-        self.run(Job::read(rule))
+        self.run(Transaction::read(rule))
     }
 
-    pub(crate) async fn run<T>(&self, (job, answer): (Job, crate::Answer<T>)) -> Result<T> {
-        self.store.run(job).await?;
+    pub(crate) async fn run<T>(&self, (transaction, answer): (Transaction, crate::Answer<T>)) -> Result<T> {
+        self.store.run(transaction).await?;
         answer.take()
     }
 

@@ -13,15 +13,16 @@ use std::{
 use ff_core::{ContentionKind, EngineError, Result, ValidationKind};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::{Answer, Job, SqlBackend};
+use crate::{Answer, SqlBackend, Transaction};
 
 /// How long a batch waits for a lock. It outlasts the engine's own transactions, which queue at busy flows and quotas.
 const BATCH_WAIT: Duration = Duration::from_millis(250);
-/// The same for items that were contended lately, and most likely still are.
+/// The wait for items that were contended recently, and most likely still are.
 const REPEAT_WAIT: Duration = Duration::from_millis(20);
-/// The same for the halves of a batch that has waited in vain.
+/// The wait for each half of a batch that did not get its locks.
 const HALF_WAIT: Duration = Duration::from_millis(2);
-/// After halves have waited in vain for this long in all, the items that are left are answered `Busy` untried.
+/// Once the halves have spent this long on waits that failed, the remaining items are answered `Busy` without being
+/// tried.
 const SEARCH_TIME: Duration = Duration::from_millis(500);
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
 
@@ -44,7 +45,8 @@ impl Contended {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The parts in which to try a batch, the last first.
+    /// Splits a batch into the items that were contended recently and the others. The result is a stack: its last part
+    /// runs first.
     fn plan(&self, keys: &[LockKey]) -> Vec<Part> {
         let mut known = self.keys();
         known.retain(|_, found| found.elapsed() < REMEMBERED_FOR);
@@ -64,7 +66,8 @@ struct Part {
 }
 
 impl Part {
-    /// Its halves, the last first, unless all its items have one key.
+    /// Its two halves, in the order in which to push them on the stack. Items with the same key stay together, so it is
+    /// `None` if all have the same key.
     fn halve(&self, keys: &[LockKey]) -> Option<[Self; 2]> {
         let mut order = FxHashMap::default();
         for place in &self.places {
@@ -82,14 +85,16 @@ fn concerns_every_item(error: &EngineError) -> bool {
 }
 
 impl SqlBackend {
-    /// Runs a batched rule that answers each item. `job` wraps it for any part of `items`, and may be called many times.
+    /// Runs a batched rule that answers each item. `transaction` wraps it for any part of `items`, and may be called
+    /// many times.
     ///
-    /// It fails as a whole only if one transaction held the whole batch.
+    /// It fails as a whole only if the batch was not split. After a split some parts may have committed, so each item
+    /// gets its own error.
     pub(crate) async fn run_each<I: Clone, T>(
         &self,
         items: Vec<I>,
         key: fn(&I) -> LockKey,
-        job: impl Fn(Arc<Vec<I>>) -> (Job, Answer<Vec<Result<T>>>),
+        transaction: impl Fn(Arc<Vec<I>>) -> (Transaction, Answer<Vec<Result<T>>>),
     ) -> Result<Vec<Result<T>>> {
         let keys: Vec<_> = items.iter().map(key).collect();
         let (items, mut parts) = (Arc::new(items), self.contended.plan(&keys));
@@ -101,9 +106,9 @@ impl SqlBackend {
             }
             let is_whole = part.places.len() == keys.len() && part.places.is_sorted();
             let chosen = || Arc::new(part.places.iter().map(|place| items[*place].clone()).collect());
-            let (mut job, answer) = job(if is_whole { Arc::clone(&items) } else { chosen() });
-            let (limit, started) = (job.limit_lock_wait(part.wait), Instant::now());
-            let error = match self.run((job, answer)).await {
+            let (mut transaction, answer) = transaction(if is_whole { Arc::clone(&items) } else { chosen() });
+            let (limit, started) = (transaction.limit_lock_wait(part.wait), Instant::now());
+            let error = match self.run((transaction, answer)).await {
                 Ok(found) => {
                     if part.wait != BATCH_WAIT {
                         let mut known = self.contended.keys();
@@ -127,7 +132,8 @@ impl SqlBackend {
                 let left = parts.drain(..).chain([part]).flat_map(|part| part.places);
                 left.for_each(|place| answers[place] = Some(Err(error.clone())));
             } else if let [_, _, ..] = part.places[..] {
-                // One item has made the rule refuse, perhaps beside another of the same key.
+                // Some item has made the rule refuse the whole part. Halve it by position to find that item, since it
+                // may share its key with a good one.
                 let (first, second) = part.places.split_at(part.places.len() / 2);
                 parts.extend([second, first].map(|places| Part { places: places.to_vec(), wait: REPEAT_WAIT }));
             } else {

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use ff_core::{HintHub, Prepared, Result, TestClock, codec::handle::BackendTag};
 use ff_rules::storage::EventBatch;
 
-use crate::Job;
+use crate::Transaction;
 
 /// The storage under a [`SqlBackend`](crate::SqlBackend). It moves bytes and keeps indexes; the rules decide.
 #[async_trait]
@@ -20,12 +20,12 @@ pub trait Store: Any + Send + Sync {
     /// The hook that moves its clock.
     fn test_clock(&self) -> Option<&TestClock>;
 
-    /// Runs a job in one transaction, and returns once that is committed.
+    /// Runs a transaction in one transaction, and returns once that is committed.
     ///
-    /// Starting from an empty view, call [`Job::decide`] and answer its wants until it yields changes, then write
-    /// those. After a conflict with another transaction, start again from an empty view. Dropping the future must
+    /// Starting from an empty view, call [`Transaction::decide`] and answer its wants until it yields changes, then
+    /// write those. After a conflict with another transaction, start again from an empty view. Dropping the future must
     /// not leave a transaction open.
-    async fn run(&self, job: Job) -> Result<()>;
+    async fn run(&self, transaction: Transaction) -> Result<()>;
 
     /// The batches that hold the next `limit` events after position `after`, read from one snapshot.
     async fn read_events(&self, after: Option<i64>, limit: u32) -> Result<EventLog>;
@@ -43,7 +43,7 @@ pub trait Store: Any + Send + Sync {
     /// Brings the schema up to date.
     async fn migrate(&self) -> Result<Prepared>;
 
-    /// Lets the jobs in flight finish, for at most `grace`, and closes.
+    /// Lets the transactions in flight finish, for at most `grace`, and closes.
     async fn close(&self, grace: Duration) -> Result<()>;
 }
 

@@ -1,4 +1,5 @@
-//! The care of a SQLite file, shared by FlowFabric's SQLite backend and its outbox. Internal: any release may change it.
+//! Creating a SQLite file safely, and noticing when it is moved or deleted while open. FlowFabric's SQLite backend and
+//! its offline client share this. Internal: any release may change it.
 
 use std::{
     fmt, fs,
@@ -83,8 +84,9 @@ impl OpenFiles {
     /// Copies the log into the database once [`check`](Self::check) has failed. The latest commits are only in the log,
     /// so a renamed database, or one whose log was deleted, would lack them.
     ///
-    /// It does nothing if another process has begun a new log or index, since a checkpoint would then damage its work.
-    /// Nor does it fill an emptied database, which would then pass the check with most of its pages missing.
+    /// It does nothing if another process has begun a new log or index, since a checkpoint would then damage that
+    /// process's work. It also leaves an emptied database alone: with the log copied in, that would pass the check
+    /// although most of its pages are missing.
     pub fn save_log(&self, db: &Connection) -> Result<()> {
         let renewed = [&self.log, &self.index].iter().any(|file| file.change() == Err(Change::Replaced));
         if renewed || self.database.change() == Ok(Some(0)) {
@@ -97,7 +99,7 @@ impl OpenFiles {
 #[derive(Debug)]
 struct OpenFile {
     path: PathBuf,
-    /// The system gives these numbers to no other file while this one is open.
+    /// Its device and inode numbers. The system gives them to no other file while this one is open.
     identity: Option<(u64, u64)>,
 }
 

@@ -33,7 +33,7 @@ pub(crate) struct Options {
     pub timeout: Duration,
     /// For each host.
     pub connect_timeout: Duration,
-    /// Whether a pooler stands before the server, if the URL says.
+    /// Whether connections go through a pooler, if the URL says.
     pub pooler: Option<bool>,
     pub test_clock: Option<TestClock>,
 }
@@ -106,9 +106,10 @@ fn endpoints(url: &mut Parameters) -> Result<(Vec<Endpoint>, Option<Endpoint>)> 
     Ok((addresses.iter().map(endpoint).collect(), url.take::<Address>("listen")?.as_ref().map(endpoint)))
 }
 
-/// What is the same for every host, and is sqlx's to send.
+/// The options that sqlx sends itself, which are the same for every host.
 fn driver_options(url: &mut Parameters) -> Result<PgConnectOptions> {
-    // sqlx takes `options` as they are only from a URL. The password keeps it from reading the password file.
+    // sqlx passes `options` on unchanged only if it reads them from a URL. The empty password keeps it from reading the
+    // password file.
     let mut for_driver = Url::parse("postgres://localhost?password=").expect("this URL is well formed");
     for_driver.query_pairs_mut().extend_pairs(&url.server_options);
     let mut driver = PgConnectOptions::from_url(&for_driver).map_err(|error| invalid("options", error))?;

@@ -5,7 +5,7 @@ use ff_core::{EngineError, Result};
 pub(super) const OWN: [&str; 7] =
     ["namespace", "max_connections", "timeout_ms", "fallback", "listen", "pgbouncer", "test_clock"];
 
-/// Options of libpq's that are honoured, each with the variable that stands in for it.
+/// The libpq options that are supported, each with the environment variable that supplies its default.
 pub(super) const VARIABLES: [(&str, &str); 22] = [
     ("application_name", "PGAPPNAME"),
     ("channel_binding", "PGCHANNELBINDING"),
@@ -44,7 +44,8 @@ const WITHOUT_VARIABLE: [&str; 8] = [
 
 const NO_KERBEROS: &str = "there is no GSSAPI; use sslmode=verify-full, with a password or sslcert";
 
-/// Options with the values that describe what happens anyway, and the advice for any other value.
+/// Options that cannot be changed. Each entry has their names, the values that are accepted because they match what
+/// happens anyway, and the advice for any other value.
 const FIXED: &[(&[&str], &[&str], &str)] = &[
     (
         &["target_session_attrs"],
@@ -105,7 +106,8 @@ pub(super) fn is_known(name: &str) -> bool {
     is_honoured(name) || is_server_option(name) || FIXED.iter().any(|(names, ..)| names.contains(&name))
 }
 
-/// Whether the option has anything to change. The error never quotes the value, which may be a secret.
+/// Refuses an unsupported option, and says whether a supported one has any effect. The error never quotes the value,
+/// which may be a secret.
 pub(super) fn check(name: &str, value: &str) -> Result<bool> {
     match FIXED.iter().find(|(names, ..)| names.contains(&name)) {
         Some((_, met, _)) if value.is_empty() || met.iter().any(|word| word.eq_ignore_ascii_case(value)) => Ok(false),

@@ -46,7 +46,8 @@ impl Parameters {
         let (hosts, database) = location.split_once('/').unwrap_or((location, ""));
         let pairs = query.split('&').filter(|pair| !pair.is_empty());
         let pairs: Vec<_> = pairs.map(|pair| pair.split_once('=').unwrap_or((pair, ""))).collect();
-        // An unescaped `/` in a password moves the rest of it, and the `@`, to where an error might quote it.
+        // If a password has an unescaped `/`, the rest of it and the `@` are parsed as the database or an option.
+        // Detect that, so that no error message quotes the password.
         let spilled = |(name, value): &(&str, &str)| name.contains('@') || (value.contains('@') && !is_known(name));
         if location.contains(['@', '#']) || pairs.iter().any(spilled) {
             return Err(malformed());

@@ -113,7 +113,8 @@ impl Login {
                 frontend::sasl_initial_response(mechanism, scram.message(), &mut message)?;
                 scram.update(&expect(SASL_CONTINUE, exchange(channel, &mut message).await?)?)?;
                 frontend::sasl_response(scram.message(), &mut message)?;
-                // This is the server's proof that it knows the password, and has the same certificate in mind.
+                // The server proves here that it knows the password and, with channel binding, that the certificate is
+                // its own.
                 scram.finish(&expect(SASL_FINAL, exchange(channel, &mut message).await?)?)?;
             }
         }

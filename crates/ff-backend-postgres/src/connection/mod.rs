@@ -141,7 +141,7 @@ impl fmt::Display for Endpoint {
     }
 }
 
-/// Only a failure of TLS both loses the connection and blames the configuration.
+/// Whether TLS failed. No other fault is both a lost connection and an error of configuration.
 fn is_of_tls(fault: &Fault) -> bool {
     matches!(fault, Fault::Lost(EngineError::Validation { .. }))
 }

@@ -1,5 +1,6 @@
 //! The Postgres backend, on real servers.
 
+mod caller_locks;
 mod certificates;
 mod conformance;
 mod connecting;
@@ -7,7 +8,6 @@ mod contention;
 mod fixture;
 mod floors;
 mod full_only;
-mod guest_locks;
 mod health;
 mod lanes;
 mod migrations;

@@ -17,7 +17,8 @@ use crate::{
 };
 
 impl BudgetRecord {
-    /// Applies a reset that is due. Every reader does, so that usage reported just after one is not wiped later.
+    /// Applies a reset that is due. Every rule that reads a budget does this. If it were left to maintenance, a late
+    /// reset would wipe usage that belongs to the new interval.
     fn rolled(mut self, now: Timestamp) -> Self {
         if let (Some(due), Some(interval)) =
             (self.next_reset_at.filter(|due| *due <= now), self.budget.reset_interval_ms)
@@ -174,7 +175,7 @@ pub fn report_usage_admin(tx: &mut Txn<'_>, name: &str, usage: &Usage) -> Ruling
 }
 
 /// Keeps each budget's reserved amounts equal to the sum over its leases, however those ended.
-pub(crate) fn settle_reservations(tx: &mut Txn<'_>) -> Ruling<()> {
+pub(crate) fn reconcile_reservations(tx: &mut Txn<'_>) -> Ruling<()> {
     let mut changes: BTreeMap<String, BTreeMap<String, i128>> = BTreeMap::new();
     for (before, after) in tx.moves() {
         for (execution, sign) in [(before, -1), (after, 1)] {
@@ -190,7 +191,7 @@ pub(crate) fn settle_reservations(tx: &mut Txn<'_>) -> Ruling<()> {
         }
     }
     changes.retain(|_, deltas| deltas.values().any(|delta| *delta != 0));
-    let settled = tx.each(changes, |tx, (name, deltas)| {
+    let reconciled = tx.each(changes, |tx, (name, deltas)| {
         let Some(mut record) = tx.get(&keys::budgets().at(name))? else { return Ok(()) };
         for (dimension, delta) in deltas {
             let held = u64::try_from(i128::from(amount(&record.reserved, &dimension)) + delta).unwrap_or(0);
@@ -200,5 +201,5 @@ pub(crate) fn settle_reservations(tx: &mut Txn<'_>) -> Ruling<()> {
         save(tx, &record);
         Ok(())
     });
-    settled.map(drop)
+    reconciled.map(drop)
 }

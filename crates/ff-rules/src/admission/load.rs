@@ -4,8 +4,8 @@ use ff_core::{QuotaPolicy, Timestamp};
 
 use crate::record::Load;
 
-/// Admissions are merged into this many parts of a window, each counted from its last, so a record stays small
-/// and a rate admits at most that part late, never early.
+/// To keep a record small, the admissions within each such part of the window are stored as one count, with the time of
+/// the latest. They therefore leave the window slightly late and never early, so the rate is never exceeded.
 const PARTS: u64 = 64;
 
 impl Load {
@@ -32,12 +32,13 @@ impl Load {
     }
 
     pub(super) fn forget_old(&mut self, policy: &QuotaPolicy, now: Timestamp) {
-        // An admission from the future means that the clock went back. It counts for one window from now.
+        // An admission in the future means that the clock went back. Count it as made now, so that it leaves after one
+        // window.
         self.admitted.iter_mut().for_each(|(at, _)| *at = now.min(*at));
         self.admitted.retain(|(at, _)| policy.rate.is_some_and(|rate| at.plus_ms(rate.window_ms) > now));
     }
 
-    /// When the rate, if it is used up, next lets go of something.
+    /// If the rate is used up, when its oldest admissions leave the window.
     pub(super) fn frees_at(&self, policy: &QuotaPolicy, now: Timestamp) -> Option<Timestamp> {
         let (first, _) = self.admitted.first().filter(|_| self.rate_room(policy, now) == 0)?;
         Some(first.plus_ms(policy.rate?.window_ms))

@@ -1,5 +1,7 @@
-//! Quotas and their tenants. A tenant stands in line only while it is not throttled, so claims never look at one
-//! that is. The quota's record is locked before anything of its tenants is read.
+//! Quotas and their tenants. A tenant is one key of a quota. Tenants with ready work take turns, and the line is the
+//! index that orders them. A throttled tenant leaves the line, so claims never spend time on it.
+//!
+//! The lock on a quota's record also protects its tenants, so take it before reading them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -101,7 +103,8 @@ pub fn create_quota_policy(tx: &mut Txn<'_>, policy: &QuotaPolicy) -> Ruling<()>
     tend_quota(tx, quota)
 }
 
-/// Applies a changed policy to some more tenants, or wakes workers as its rate lets go.
+/// Acts on a quota's timer: applies a changed policy to some more tenants, and wakes workers since its rate may have
+/// room again.
 pub(crate) fn tend_quota(tx: &mut Txn<'_>, mut quota: QuotaRecord) -> Ruling<()> {
     if let Some(after) = quota.sweep.take() {
         let after = Some(&after[..]).filter(|after| !after.is_empty());
@@ -119,7 +122,7 @@ pub(crate) fn tend_quota(tx: &mut Txn<'_>, mut quota: QuotaRecord) -> Ruling<()>
     Ok(())
 }
 
-/// Puts a tenant back in line as its rate lets go, or forgets it once it is idle.
+/// Acts on a tenant's timer: puts it back in line if its rate has room again, or deletes it if it is idle.
 pub(crate) fn tend_tenant(tx: &mut Txn<'_>, tenant: TenantRecord) -> Ruling<()> {
     match tx.get(&keys::quotas().at(&tenant.policy))? {
         Some(quota) => {

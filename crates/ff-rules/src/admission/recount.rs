@@ -11,13 +11,13 @@ use ff_core::{ExecutionId, QuotaPolicy, State};
 
 use super::{
     quota::{save_quota, save_tenant, tend_quota},
-    slots::Standing,
+    slots::QuotaUse,
 };
 use crate::{
     Ruling, Txn,
     record::{
         Exec, Load, QuotaRecord, Recount, RecountStage, Tally, TenantRecord,
-        keys::{self, Key, Shelf},
+        keys::{self, Key, RecordKind},
     },
     storage::{Listing, RecordKey, Scan, Search},
 };
@@ -35,8 +35,8 @@ pub(super) fn position(execution: &Exec) -> Position {
 }
 
 impl Recount {
-    /// Notes an execution's move in the tallies that have counted it already.
-    pub(super) fn note(&mut self, tenant: &mut TenantRecord, at: Position, before: Standing, after: Standing) {
+    /// Applies an execution's change to the tallies, if the recount has already counted that execution.
+    pub(super) fn note(&mut self, tenant: &mut TenantRecord, at: Position, before: QuotaUse, after: QuotaUse) {
         let is_tallied = match &self.stage {
             RecountStage::Clearing(_) => false,
             RecountStage::Counting(last) => at <= *last,
@@ -61,7 +61,8 @@ pub(crate) fn rebuild_quota(tx: &mut Txn<'_>, name: &str) -> Ruling<String> {
     };
     let admitted = Vec::from_iter(policy.rate.filter(|_| !policy.per_key).map(|rate| (tx.now, rate.limit)));
     let load = Load { active: policy.max_concurrent.unwrap_or(0).into(), admitted };
-    // Two tenants with one turn would overwrite each other's place in line, so turns go on from far above.
+    // The last turn number is lost, and two tenants with the same number would overwrite each other's place in line. So
+    // continue from a number far above any that was used.
     let turns = tx.now.as_millis().unsigned_abs() << 16;
     save_quota(tx, QuotaRecord { policy, load, waiting: 0, turns, sweep: Some(Bytes::new()), recount: None });
     Ok(text)
@@ -107,7 +108,7 @@ pub(crate) fn start_recounts(tx: &mut Txn<'_>) -> Ruling<()> {
 
 /// Locks the quotas among these records, and returns those that are being recounted.
 pub(crate) fn due_recounts(tx: &mut Txn<'_>, records: &[RecordKey]) -> Ruling<Vec<QuotaRecord>> {
-    let is_quota = |key: &&RecordKey| key.key.first() == Some(&(Shelf::Quota as u8));
+    let is_quota = |key: &&RecordKey| RecordKind::Quota.matches(key);
     let quotas = tx.each(records.iter().filter(is_quota), |tx, key| tx.get(&Key::<QuotaRecord>::typed(key.clone())))?;
     Ok(quotas.into_iter().flatten().filter(|quota| quota.recount.is_some()).collect())
 }
@@ -166,7 +167,8 @@ fn count(tx: &mut Txn<'_>, quota: &mut QuotaRecord, recount: &mut Recount, after
     let pages = tx.each([State::Waiting, State::Active], |tx, state| {
         tx.search(Search::Listed(Listing { state: Some(state), ..all.clone() }))
     })?;
-    // Beyond the end of a full page, its state has not been read yet.
+    // If one state's page is full, that state has unread executions after its end. So the recount advances only to the
+    // earliest such end.
     let ends = pages.iter().filter_map(|page| tx.loaded(*page.get(EXECUTIONS_AT_ONCE as usize - 1)?));
     let last = ends.map(position).min().unwrap_or(before);
     recount.stage = RecountStage::Counting(last);
@@ -182,7 +184,7 @@ fn count(tx: &mut Txn<'_>, quota: &mut QuotaRecord, recount: &mut Recount, after
         let mut tenant = stored.unwrap_or_else(|| TenantRecord::new(quota, key));
         let places = tenant.places();
         for execution in executions {
-            recount.note(&mut tenant, position(execution), Standing::default(), Standing::of(Some(execution)));
+            recount.note(&mut tenant, position(execution), QuotaUse::default(), QuotaUse::of(Some(execution)));
         }
         save_tenant(tx, quota, tenant, &places);
         Ok(())

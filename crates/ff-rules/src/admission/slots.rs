@@ -1,4 +1,4 @@
-//! Keeping quotas in step with their executions, whatever moved those.
+//! Updating the counts of quotas from how their executions have changed, whichever rule changed them.
 
 use std::collections::BTreeMap;
 
@@ -13,15 +13,15 @@ use crate::{
     record::{Exec, QuotaRecord, TenantRecord, keys},
 };
 
-/// What an execution means to its quota.
+/// What an execution adds to its quota's counts.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Standing {
+pub(super) struct QuotaUse {
     holds_slot: bool,
     /// Its route and rank, if it is ready.
     place: Option<(i64, i16)>,
 }
 
-impl Standing {
+impl QuotaUse {
     pub(super) fn of(execution: Option<&Exec>) -> Self {
         execution.map_or_else(Self::default, |execution| Self {
             holds_slot: execution.holds_slot(),
@@ -48,14 +48,14 @@ impl Standing {
     }
 }
 
-type Move = (String, Position, Standing, Standing);
+type Move = (String, Position, QuotaUse, QuotaUse);
 
-pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
+pub(crate) fn reconcile_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
     let mut by_policy: BTreeMap<String, Vec<Move>> = BTreeMap::new();
     for (before, after) in tx.moves() {
         let Some(after) = after else { continue };
-        let (was, now) = (Standing::of(before), Standing::of(Some(after)));
-        let mut note = |quota: &Option<QuotaRef>, from: Standing, to: Standing| {
+        let (was, now) = (QuotaUse::of(before), QuotaUse::of(Some(after)));
+        let mut note = |quota: &Option<QuotaRef>, from: QuotaUse, to: QuotaUse| {
             if let Some(quota) = quota.as_ref().filter(|_| from != to) {
                 by_policy.entry(quota.policy.clone()).or_default().push((
                     quota.key.clone().unwrap_or_default(),
@@ -68,8 +68,8 @@ pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
         // A submission that joins a debounced burst may move it to another quota or tenant.
         match before.filter(|before| before.spec.quota != after.spec.quota) {
             Some(before) => {
-                note(&before.spec.quota, was, Standing::default());
-                note(&after.spec.quota, Standing::default(), now);
+                note(&before.spec.quota, was, QuotaUse::default());
+                note(&after.spec.quota, QuotaUse::default(), now);
             }
             None => note(&after.spec.quota, was, now),
         }
@@ -84,14 +84,14 @@ pub(crate) fn settle_quotas(tx: &mut Txn<'_>) -> Ruling<()> {
 fn apply(tx: &mut Txn<'_>, mut quota: QuotaRecord, moves: &[Move]) -> Ruling<()> {
     let (policy, now) = (quota.policy.clone(), tx.now);
     let mut tenants: BTreeMap<&str, _> = moves.iter().map(|(key, ..)| (key.as_str(), None)).collect();
-    tx.each(&mut tenants, |tx, (key, slot)| {
-        *slot = tx.peek(&keys::tenants(&policy.name).at(key))?.map(|tenant| (tenant.places(), tenant));
+    tx.each(&mut tenants, |tx, (key, entry)| {
+        *entry = tx.peek(&keys::tenants(&policy.name).at(key))?.map(|tenant| (tenant.places(), tenant));
         Ok(())
     })?;
     let had_room = quota.room(now) > 0;
     for (key, at, before, after) in moves {
-        let Some(slot) = tenants.get_mut(key.as_str()) else { continue };
-        let (_, tenant) = slot.get_or_insert_with(|| (Default::default(), TenantRecord::new(&mut quota, key)));
+        let Some(entry) = tenants.get_mut(key.as_str()) else { continue };
+        let (_, tenant) = entry.get_or_insert_with(|| (Default::default(), TenantRecord::new(&mut quota, key)));
         before.shift(*after, &mut tenant.load.active, &mut tenant.waiting);
         before.shift_totals(*after, &mut quota.load.active, &mut quota.waiting);
         if let Some(recount) = &mut quota.recount {

@@ -12,15 +12,18 @@ use crate::{
 };
 
 /// A tenant within one claim.
-struct Contender {
+struct Candidate {
     record: TenantRecord,
     room: u64,
     picks: u32,
 }
 
-/// Up to `max` executions from these routes of one quota, all of which it admits: by rank, then round-robin among
-/// the tenants, then by age. It plans from the tenants' counts, so it reads no execution that it will not offer.
-/// Also says whether it offers too few only because tenants with several ranks filled the stretch of line it read.
+/// Chooses up to `max` executions from these routes of one quota, all of which the quota admits. The order is by rank,
+/// then round-robin among the tenants, then by age. It plans from the tenants' counts, so it loads no execution that it
+/// will not offer.
+///
+/// It also says whether asking again may find more. It reads only the first `max` places in line, and a tenant with
+/// work at several ranks takes up several of those.
 pub(crate) fn take_turns(
     tx: &mut Txn<'_>,
     lane: &str,
@@ -36,7 +39,7 @@ pub(crate) fn take_turns(
     let keys: Vec<_> = heads.iter().map(|(.., key)| key).collect::<BTreeSet<_>>().into_iter().collect();
     let mut tenants = tx.each(&keys, |tx, key| {
         let record = tx.expect(&keys::tenants(policy).at(key))?;
-        Ok(Contender { room: quota.room_of(&record, tx.now), picks: 0, record })
+        Ok(Candidate { room: quota.room_of(&record, tx.now), picks: 0, record })
     })?;
 
     let mut order = Vec::new();
@@ -66,12 +69,12 @@ pub(crate) fn take_turns(
         Ok(tx.ready(lane, queues, tenant.picks)?.into_iter())
     })?;
 
-    // A tenant that offered nothing must not keep the head of the line: its limit was lowered, or its work is
-    // locked or was set aside.
-    let stalled = |(tenant, offered): &(Contender, &std::vec::IntoIter<_>)| {
+    // A tenant can offer nothing because its limit was lowered, or its work is locked or was set aside. Move it to the
+    // back of the line, or it would block the tenants behind it.
+    let stalled = |(tenant, offered): &(Candidate, &std::vec::IntoIter<_>)| {
         offered.len() == 0 && (tenant.picks > 0 || tenant.room == 0)
     };
-    for (Contender { mut record, .. }, _) in tenants.into_iter().zip(&offered).filter(stalled) {
+    for (Candidate { mut record, .. }, _) in tenants.into_iter().zip(&offered).filter(stalled) {
         let before = record.places();
         record.turn = quota.next_turn();
         save_tenant(tx, &quota, record, &before);

@@ -5,10 +5,10 @@ use ff_core::{
     limits,
 };
 
-use super::{edges, load, load_open, push_chore, save, wrong_state};
+use super::{edges, load, load_open, push_item, save, wrong_state};
 use crate::{
     Ruling, Txn,
-    record::{ChoreKind, Exec, FlowRecord, Membership, keys},
+    record::{BacklogAction, Exec, FlowRecord, Membership, keys},
     submit, transition,
     txn::both,
 };
@@ -18,7 +18,7 @@ pub(super) fn begin(tx: &mut Txn<'_>, id: FlowId, new: &NewFlow, state: FlowStat
     FlowRecord::new(id, new, state, tx.now)
 }
 
-/// Counts an unfinished execution into a flow. Children are not found by name.
+/// Adds an unfinished execution to a flow. Children are left out of the index of names.
 pub(super) fn enrol(tx: &mut Txn<'_>, flow: &mut FlowRecord, execution: &mut Exec, member: Membership) {
     tx.put(keys::members(flow.id).at(flow.members.to_be_bytes()), &Member::new(&member.name, execution.id));
     if member.parent.is_none() {
@@ -142,7 +142,7 @@ pub fn start_flow(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {
     }
     flow.state = FlowState::Running;
     let members = flow.members;
-    push_chore(tx, &mut flow, ChoreKind::Start, members);
+    push_item(tx, &mut flow, BacklogAction::Start, members);
     save(tx, flow);
     Ok(())
 }

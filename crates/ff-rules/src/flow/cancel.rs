@@ -2,13 +2,13 @@
 
 use ff_core::{CancelPolicy, EngineError, ExecutionId, FlowCancellation, FlowId, FlowState};
 
-use super::{find, load, orphans, push_chore, save, wrong_state};
+use super::{find, load, orphans, push_item, save, wrong_state};
 use crate::{
     Ruling, Txn,
-    record::{ChoreKind, Exec, FlowRecord, keys},
+    record::{BacklogAction, Exec, FlowRecord, keys},
 };
 
-/// Flips a flow to cancelled, unless it has ended or been cancelled.
+/// Marks a flow as cancelled, unless it has ended or been cancelled.
 pub fn cancel_flow_header(tx: &mut Txn<'_>, id: FlowId, policy: CancelPolicy) -> Ruling<FlowCancellation> {
     let flow = load(tx, id)?;
     match flow.state {
@@ -24,7 +24,7 @@ pub(super) fn flip(tx: &mut Txn<'_>, mut flow: FlowRecord, policy: CancelPolicy)
     (flow.state, flow.cancel) = (FlowState::Cancelled, Some(policy));
     if flow.cancels_idle_members() {
         let members = flow.members;
-        push_chore(tx, &mut flow, ChoreKind::Cancel, members);
+        push_item(tx, &mut flow, BacklogAction::Cancel, members);
     }
     save(tx, flow);
 }
@@ -52,7 +52,8 @@ pub(super) fn cancel_if_affected(tx: &mut Txn<'_>, execution: Exec) -> Ruling<()
     }
 }
 
-/// Whether its flow's cancellation forbids leasing it, though the sweep may not have reached it.
+/// Whether its flow's cancellation forbids leasing it. Claims check this, because the flow's backlog may not have
+/// cancelled the member yet.
 ///
 /// It locks the flow. Otherwise a cancellation could commit and return between this read and the lease's commit.
 pub(crate) fn is_called_off(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {

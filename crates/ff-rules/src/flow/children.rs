@@ -5,7 +5,7 @@ use ff_core::{EngineError, Fence, FlowId, FlowState, Member, NewFlow, Spawn, Sus
 use super::{build, load, save};
 use crate::{
     Ruling, Txn,
-    lease::{self, Surrender},
+    lease::{self, LeaseState},
     record::{Exec, FlowRecord, Membership, StoredStep, keys},
     step,
 };
@@ -18,7 +18,7 @@ pub fn wait_children(
     children: &[Member],
 ) -> Ruling<Suspension<(), Vec<Member>>> {
     let digest = spawn.digest();
-    let Surrender::First(mut parent) = lease::surrender(tx, fence, digest)? else {
+    let LeaseState::Live(mut parent) = lease::leased_unless_repeated(tx, fence, digest)? else {
         return Ok(Suspension::Suspended(()));
     };
     let children = match step::find(tx, &parent, &spawn.step)? {

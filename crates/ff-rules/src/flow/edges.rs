@@ -1,5 +1,5 @@
-//! Edges. Each remembers what it last told its downstream, so telling it again, or the opposite after a replay,
-//! keeps the downstream's counts right.
+//! Edges. A member counts its satisfied and unsatisfied incoming edges. Each edge stores the state in which it is
+//! counted, so an update can be repeated, or reversed by a replay, and the counts stay right.
 
 use ff_core::{
     Edge, EdgePolicy, EdgeState, EngineError, ExecutionId, FlowId, Result, State, StateKind, graph::stale_revision,

@@ -2,12 +2,12 @@
 
 use ff_core::{AttemptKind, ExecutionId, FlowState, State, StateKind, Stragglers};
 
-use super::{find, load, push_chore, save, wrong_state};
+use super::{find, load, push_item, save, wrong_state};
 use crate::{
     Ruling, Txn, control,
-    record::{ChoreKind, Exec, Group, Membership},
+    record::{BacklogAction, Exec, Group, Membership},
     replay,
-    transition::{self, bystander, permanent},
+    transition::{self, load_or_set_aside, permanent},
 };
 
 pub(super) fn is_blamed(member: &Membership, state: State) -> bool {
@@ -23,7 +23,7 @@ pub(crate) fn save_moved(tx: &mut Txn<'_>, mut execution: Exec, from: State) -> 
     let (id, to) = (execution.id, execution.state);
     let flow = execution.member.as_ref().map_or(Ok(None), |member| find(tx, member.flow))?;
     let (Some(mut flow), Some(member)) = (flow, &mut execution.member) else {
-        // A flow that was set aside will not trim its members, so they leave it.
+        // Members are trimmed with their flow. This one's flow is gone, so it leaves the flow and is trimmed by itself.
         execution.member = None;
         tx.save(execution);
         return Ok(());
@@ -35,9 +35,9 @@ pub(crate) fn save_moved(tx: &mut Txn<'_>, mut execution: Exec, from: State) -> 
     if flow.ended_at.take().is_some() && flow.cancel.is_none() {
         flow.state = FlowState::Running;
     }
-    push_chore(tx, &mut flow, ChoreKind::Resolve(id), member.outputs);
+    push_item(tx, &mut flow, BacklogAction::Resolve(id), member.outputs);
     if to.is_final() && member.completed_children < member.children {
-        push_chore(tx, &mut flow, ChoreKind::Children(id), member.children);
+        push_item(tx, &mut flow, BacklogAction::Children(id), member.children);
     }
     let parent = member.parent;
     save(tx, flow);
@@ -46,7 +46,7 @@ pub(crate) fn save_moved(tx: &mut Txn<'_>, mut execution: Exec, from: State) -> 
 }
 
 fn child_moved(tx: &mut Txn<'_>, parent: ExecutionId, from: State, to: State) -> Ruling<()> {
-    let Some(mut parent) = bystander(tx, parent)? else { return Ok(()) };
+    let Some(mut parent) = load_or_set_aside(tx, parent)? else { return Ok(()) };
     let Some(member) = &mut parent.member else { return Ok(()) };
     shift(&mut member.open_children, !from.is_final(), !to.is_final());
     shift(&mut member.completed_children, from == State::Completed, to == State::Completed);
@@ -66,7 +66,8 @@ fn has_yet_to_start(execution: &Exec) -> bool {
 
 /// Saves a member whose edges have changed, and queues, blocks, skips or reopens it as its group now says.
 pub(crate) fn evaluate(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
-    // An upstream's replay has taken away a result that this member would read.
+    // If an upstream was replayed, its result is gone. A member that is queued but has not started must wait for it
+    // again.
     if has_yet_to_start(&execution)
         && let Some(member) = execution.member.as_mut().filter(|member| member.group() != Group::Met)
         && find(tx, member.flow)?.is_some_and(|flow| !flow.cancels_idle_members())
@@ -85,18 +86,24 @@ pub(crate) fn evaluate(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
         State::Skipped => group != Group::Impossible,
         _ => false,
     };
-    // In a cancelled flow the sweep is on its way, and what it reaches is cancelled, not skipped.
+    // Leave the members of a cancelled flow alone. Its backlog will reach them, and they must end as cancelled, not as
+    // skipped.
     let flow = if changes { find(tx, member.flow)?.filter(|flow| !flow.cancels_idle_members()) } else { None };
     match flow {
         Some(_) if state == State::Skipped => return replay::reopen(tx, execution, true),
         Some(_) if group == Group::Impossible => {
-            return transition::end(tx, execution, State::Skipped, Some(permanent("its dependencies cannot be met")));
+            return transition::terminate(
+                tx,
+                execution,
+                State::Skipped,
+                Some(permanent("its dependencies cannot be met")),
+            );
         }
         Some(mut flow) => {
             member.fired = true;
             if member.quorum().is_some() && member.satisfied < member.inputs {
                 let cancel = member.policy.stragglers == Stragglers::Cancel;
-                push_chore(tx, &mut flow, ChoreKind::Unneeded(id, cancel), member.inputs);
+                push_item(tx, &mut flow, BacklogAction::Unneeded(id, cancel), member.inputs);
                 save(tx, flow);
             }
             let run_at = execution.run_at;
@@ -118,14 +125,19 @@ pub(super) fn excuse(tx: &mut Txn<'_>, mut execution: Exec, cancel: bool) -> Rul
     shift(&mut flow.blamed, is_blamed(member, state), false);
     member.excused = true;
     if member.satisfied < member.inputs {
-        push_chore(tx, &mut flow, ChoreKind::Unneeded(id, cancel), member.inputs);
+        push_item(tx, &mut flow, BacklogAction::Unneeded(id, cancel), member.inputs);
     }
     if member.completed_children < member.children {
-        push_chore(tx, &mut flow, ChoreKind::Children(id), member.children);
+        push_item(tx, &mut flow, BacklogAction::Children(id), member.children);
     }
     save(tx, flow);
     if cancel {
-        return transition::end(tx, execution, State::Cancelled, Some(permanent("its result is no longer needed")));
+        return transition::terminate(
+            tx,
+            execution,
+            State::Cancelled,
+            Some(permanent("its result is no longer needed")),
+        );
     }
     tx.save(execution);
     Ok(())
@@ -136,7 +148,8 @@ pub(super) fn excuse(tx: &mut Txn<'_>, mut execution: Exec, cancel: bool) -> Rul
 pub(crate) fn prepare_replay(tx: &mut Txn<'_>, execution: &Exec) -> Ruling<bool> {
     let Some(member) = &execution.member else { return Ok(true) };
     let mut flow = load(tx, member.flow)?;
-    // A flow that was made for a parent is nothing but its family, so the parent's replay undoes its cancellation.
+    // A flow that was made for a parent holds only that parent and its descendants. Replaying the parent therefore
+    // undoes the flow's cancellation.
     let owns_flow = flow.id.as_bytes() == execution.id.as_bytes() && member.children > 0;
     if flow.cancel.is_some() && !(owns_flow && execution.state == State::Cancelled) {
         return Err(wrong_state(&flow, "its members cannot be replayed").into());

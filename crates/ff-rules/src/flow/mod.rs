@@ -1,5 +1,6 @@
-//! Flows. A member's move changes its flow's counts and its parent at once. All else is a chore on the flow's
-//! backlog, of which the same step works off a bounded part.
+//! Flows. When a member ends or is reopened, its flow's counts and its parent are updated at once. Every other
+//! consequence could touch any number of members, so it becomes an item on the flow's backlog. The same transaction
+//! works off a bounded part of the backlog, and maintenance the rest.
 
 mod backlog;
 mod build;
@@ -27,7 +28,7 @@ pub(crate) use rebuild::{find_parent, rebuild_flow, restore_edge};
 
 use crate::{
     Ruling, Txn,
-    record::{Chore, ChoreKind, FlowRecord, keys},
+    record::{BacklogAction, BacklogItem, FlowRecord, keys},
 };
 
 fn find(tx: &mut Txn<'_>, id: FlowId) -> Ruling<Option<FlowRecord>> {
@@ -50,20 +51,21 @@ fn wrong_state(flow: &FlowRecord, problem: &str) -> EngineError {
     EngineError::state(StateKind::FlowState, format!("flow {} is {}: {problem}", flow.id, flow.state))
 }
 
-/// Saves a flow. Do so before touching a member, which loads and saves the flow itself.
+/// Saves a flow. Call it before changing a member: that loads and saves the flow too, and a later save of an older copy
+/// would undo it.
 fn save(tx: &mut Txn<'_>, mut flow: FlowRecord) {
     flow.changed_at = tx.now;
     tx.touched_flows.insert(flow.id);
     tx.put_timed(keys::flow(flow.id), &flow, flow.timer());
 }
 
-fn push_chore(tx: &mut Txn<'_>, flow: &mut FlowRecord, kind: ChoreKind, size: u32) {
+fn push_item(tx: &mut Txn<'_>, flow: &mut FlowRecord, kind: BacklogAction, size: u32) {
     if size > 0 {
-        push(tx, flow, &Chore { kind, size, after: None });
+        push(tx, flow, &BacklogItem { kind, size, after: None });
     }
 }
 
-fn push(tx: &mut Txn<'_>, flow: &mut FlowRecord, chore: &Chore) {
-    tx.append(keys::backlog(flow.id).at(flow.tail.to_be_bytes()), chore);
+fn push(tx: &mut Txn<'_>, flow: &mut FlowRecord, item: &BacklogItem) {
+    tx.append(keys::backlog(flow.id).at(flow.tail.to_be_bytes()), item);
     flow.tail += 1;
 }

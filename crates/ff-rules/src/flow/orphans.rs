@@ -2,10 +2,10 @@
 
 use ff_core::State;
 
-use super::{find, push_chore, save};
+use super::{find, push_item, save};
 use crate::{
     Ruling, Txn,
-    record::{ChoreKind, Exec},
+    record::{BacklogAction, Exec},
     replay, signal,
     transition::{self, permanent},
 };
@@ -21,7 +21,7 @@ pub(super) fn cancel(tx: &mut Txn<'_>, mut execution: Exec, reason: &str) -> Rul
     if let Some(member) = &mut execution.member {
         member.orphaned = Some(true);
     }
-    transition::end(tx, execution, State::Cancelled, Some(permanent(reason)))
+    transition::terminate(tx, execution, State::Cancelled, Some(permanent(reason)))
 }
 
 fn is_orphan(child: &Exec) -> bool {
@@ -31,14 +31,15 @@ fn is_orphan(child: &Exec) -> bool {
     child.state == State::Cancelled && child.member.as_ref().and_then(|member| member.orphaned).unwrap_or_else(says_so)
 }
 
-/// Has the orphans of a parent that is being reopened dealt with. The parent is held until then, because it would
-/// take the children that have not been reached yet for ended.
+/// For a parent that is being reopened: adds a backlog item that reopens its orphans, or leaves them cancelled. The
+/// parent is held until that is done. Otherwise it could run, and see children as cancelled that are about to be
+/// reopened.
 pub(crate) fn recall_children(tx: &mut Txn<'_>, parent: &mut Exec, reopen: bool) -> Ruling<()> {
     if let Some(member) = parent.member.as_mut().filter(|member| member.completed_children < member.children)
         && let Some(mut flow) = find(tx, member.flow)?
     {
         member.held = true;
-        push_chore(tx, &mut flow, ChoreKind::Orphans(parent.id, reopen), member.children);
+        push_item(tx, &mut flow, BacklogAction::Orphans(parent.id, reopen), member.children);
         save(tx, flow);
     }
     Ok(())

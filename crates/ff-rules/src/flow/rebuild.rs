@@ -1,14 +1,14 @@
 //! Working out what a damaged flow, edge or member held from the rest of its flow.
 //!
-//! Each of these reads the whole flow or join in one step, which the limit on a flow's members bounds.
+//! Each of these reads a whole flow or join in one transaction. The limit on a flow's members bounds that work.
 
 use ff_core::{CancelPolicy, EdgeState, ExecutionId, FlowId, FlowState, NewFlow, limits};
 
-use super::{find, member, orphans, push_chore, save};
+use super::{find, member, orphans, push_item, save};
 use crate::{
     Ruling, Txn,
-    record::{ChoreKind, FlowRecord, keys},
-    transition::bystander,
+    record::{BacklogAction, FlowRecord, keys},
+    transition::load_or_set_aside,
 };
 
 fn member_ids(tx: &mut Txn<'_>, flow: FlowId) -> Ruling<Vec<ExecutionId>> {
@@ -16,8 +16,8 @@ fn member_ids(tx: &mut Txn<'_>, flow: FlowId) -> Ruling<Vec<ExecutionId>> {
     Ok(members.into_iter().map(|member| member.id).collect())
 }
 
-/// Saves a flow made from its members. It counts them as they were loaded, because a move is counted only after its
-/// flow has been read.
+/// Rebuilds a flow from its members. It counts them in the state in which they were loaded. A rule that is changing one
+/// of them updates the counts after this, so the change would otherwise count twice.
 pub(crate) fn rebuild_flow(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {
     let ids = member_ids(tx, id)?;
     tx.need(ids.iter().copied())?;
@@ -40,17 +40,18 @@ pub(crate) fn rebuild_flow(tx: &mut Txn<'_>, id: FlowId) -> Ruling<()> {
     }
     flow.members = ids.len() as u32;
     flow.revision = u64::from(flow.members + flow.edges);
-    // The time is above any number that the old backlog used. Its chores stay unread until the flow is trimmed.
+    // The old backlog's range is lost. Start the new one at the current time, which is above any number that the old
+    // one used. The old items stay unread until the flow is trimmed.
     flow.head = tx.now.as_millis().unsigned_abs();
     flow.tail = flow.head;
-    push_chore(tx, &mut flow, ChoreKind::Review, ids.len() as u32);
+    push_item(tx, &mut flow, BacklogAction::Review, ids.len() as u32);
     save(tx, flow);
     Ok(())
 }
 
 /// Applies a damaged edge again if it was applied, and counts its downstream's edges afresh.
 pub(crate) fn restore_edge(tx: &mut Txn<'_>, upstream: ExecutionId, id: ExecutionId) -> Ruling<()> {
-    let Some(mut downstream) = bystander(tx, id)? else { return Ok(()) };
+    let Some(mut downstream) = load_or_set_aside(tx, id)? else { return Ok(()) };
     let Some(member) = &mut downstream.member else { return Ok(()) };
     let Some(mut flow) = find(tx, member.flow)? else { return Ok(()) };
     let edge = |upstream| keys::downstreams(upstream).at(id.as_bytes());
@@ -61,7 +62,7 @@ pub(crate) fn restore_edge(tx: &mut Txn<'_>, upstream: ExecutionId, id: Executio
         tx.put(edge(upstream), &(id, EdgeState::Pending));
     }
     (member.satisfied, member.unsatisfied) = (count(EdgeState::Satisfied), count(EdgeState::Unsatisfied));
-    push_chore(tx, &mut flow, ChoreKind::Resolve(upstream), 1);
+    push_item(tx, &mut flow, BacklogAction::Resolve(upstream), 1);
     save(tx, flow);
     tx.save(downstream);
     Ok(())

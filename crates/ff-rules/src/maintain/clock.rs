@@ -9,12 +9,12 @@ use ff_core::{LiveWorker, Timestamp};
 use super::{due_records, tend};
 use crate::{
     Ruling, Txn,
-    record::keys::{self, Key, Shelf},
+    record::keys::{self, Key, RecordKind},
     storage::{Earliest, RecordKey, Timer, TimerClass},
     trim::Allowance,
 };
 
-/// A smaller step costs no more than a poll does.
+/// If the clock goes back by less than this, timers are late by no more than one poll, so nothing is done.
 const TOLERANCE_MS: u64 = ff_core::limits::POLL_MS;
 const STAMPS_AT_ONCE: u32 = 200;
 
@@ -24,7 +24,7 @@ pub(super) fn went_back_ms(earliest: &Earliest, now: Timestamp) -> Option<u64> {
     latest.map(|latest| latest.ms_since(now)).filter(|ms| *ms > TOLERANCE_MS)
 }
 
-/// Sets again some of the timers that a clock later than `as_of` set, and returns how many.
+/// Recomputes some of the timers whose stamps are later than `as_of`, and returns how many.
 pub(super) fn reset_timers(tx: &mut Txn<'_>, as_of: Timestamp, ticks: &mut Allowance) -> Ruling<usize> {
     let newest_first = TimerClass::Stamp.through(Timer::stamp(as_of.plus_ms(TOLERANCE_MS + 1)).time(), STAMPS_AT_ONCE);
     let stamps = due_records(tx, newest_first)?;
@@ -36,7 +36,7 @@ pub(super) fn reset_timers(tx: &mut Txn<'_>, as_of: Timestamp, ticks: &mut Allow
         };
         // The timer may come out the same, and then nothing else would renew the stamp.
         tx.put_timed(keys::stamp(&key), &(), Some(Timer::stamp(tx.now)));
-        if key.key.first() == Some(&(Shelf::Worker as u8)) {
+        if RecordKind::Worker.matches(&key) {
             return reset_worker(tx, key);
         }
         tend(tx, &key, timer, ticks, &mut Allowance(0))

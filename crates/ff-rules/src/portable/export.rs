@@ -9,7 +9,7 @@ use crate::{
     Ruling, Txn,
     record::{
         Blob, Exec, QuotaRecord, TenantRecord,
-        keys::{self, Key, Shelf},
+        keys::{self, Key, RecordKind},
     },
     storage::{Listing, RecordKey, Scan, Search},
     submit,
@@ -100,7 +100,7 @@ fn execution_items(tx: &mut Txn<'_>, execution: Exec, found: &mut Found) -> Ruli
         Ok(())
     });
     if has_records {
-        let scan = Scan { to: vec![Shelf::Flow as u8], ..keys::payload(id).range(None, FIRST_RECORDS) };
+        let scan = Scan { to: vec![RecordKind::Flow as u8], ..keys::payload(id).range(None, FIRST_RECORDS) };
         if may_be_large {
             found.parts.push(Part(Rest::Records(scan, String::new())));
         } else {
@@ -114,7 +114,7 @@ fn records(tx: &mut Txn<'_>, scan: Scan, owner: &str, found: &mut Found) -> Ruli
     let scanned = tx.scan_raw(scan.clone())?;
     tx.each(scanned.items, |tx, (key, value)| {
         let record = Record { key: RecordKey { owner: scan.owner, key }, value };
-        if record.is(Shelf::FlowList) || record.is(Shelf::UsageKey) {
+        if record.is(RecordKind::FlowList) || record.is(RecordKind::UsageKey) {
             return looked_up(tx, &record, owner, found);
         }
         found.items.extend(record.belonging()?.map(|own| Item::Of(ExecutionId::from_bytes(scan.owner), own)));
@@ -127,7 +127,7 @@ fn records(tx: &mut Txn<'_>, scan: Scan, owner: &str, found: &mut Found) -> Ruli
 
 /// The items whose scanned record does not say all.
 fn looked_up(tx: &mut Txn<'_>, record: &Record, budget: &str, found: &mut Found) -> Ruling<()> {
-    if record.is(Shelf::FlowList) {
+    if record.is(RecordKind::FlowList) {
         let id: FlowId = record.read()?;
         found.items.extend(tx.peek(&keys::flow(id))?.map(|flow| Item::Flow(Box::new(flow))));
         return records(tx, keys::members(id).range(None, RECORDS), "", found);
@@ -143,8 +143,8 @@ struct Record {
 }
 
 impl Record {
-    fn is(&self, shelf: Shelf) -> bool {
-        self.key.key.first() == Some(&(shelf as u8))
+    fn is(&self, kind: RecordKind) -> bool {
+        self.key.key.first() == Some(&(kind as u8))
     }
 
     fn damaged(&self) -> EngineError {
@@ -166,49 +166,49 @@ impl Record {
     /// `None` for records that are derived, not carried, or not an execution's.
     fn belonging(&self) -> Result<Option<Belonging>> {
         Ok(Some(match () {
-            () if self.is(Shelf::Payload) => Belonging::Payload(self.read()?),
-            () if self.is(Shelf::Result) => Belonging::Result(self.read()?),
-            () if self.is(Shelf::Attempt) => Belonging::Attempt(self.read()?),
-            () if self.is(Shelf::Step) => Belonging::Step(self.number()?, self.read()?),
-            () if self.is(Shelf::Signal) => Belonging::Signal(self.read()?),
-            () if self.is(Shelf::Inbox) => Belonging::Unread(self.read()?),
-            () if self.is(Shelf::SignalKey) => {
+            () if self.is(RecordKind::Payload) => Belonging::Payload(self.read()?),
+            () if self.is(RecordKind::Result) => Belonging::Result(self.read()?),
+            () if self.is(RecordKind::Attempt) => Belonging::Attempt(self.read()?),
+            () if self.is(RecordKind::Step) => Belonging::Step(self.number()?, self.read()?),
+            () if self.is(RecordKind::Signal) => Belonging::Signal(self.read()?),
+            () if self.is(RecordKind::Inbox) => Belonging::Unread(self.read()?),
+            () if self.is(RecordKind::SignalKey) => {
                 let name = self.name();
                 let (waitpoint, key) = name.split_once('\0').ok_or_else(|| self.damaged())?;
                 Belonging::SignalKey(waitpoint.to_owned(), key.to_owned(), self.read()?)
             }
-            () if self.is(Shelf::Waitpoint) => Belonging::Waitpoint(self.read()?),
-            () if self.is(Shelf::Frame) => Belonging::Frame(self.number()?, self.read()?),
-            () if self.is(Shelf::Summary) => Belonging::Summary(self.number()?, self.read()?),
-            () if self.is(Shelf::Downstream) => {
+            () if self.is(RecordKind::Waitpoint) => Belonging::Waitpoint(self.read()?),
+            () if self.is(RecordKind::Frame) => Belonging::Frame(self.number()?, self.read()?),
+            () if self.is(RecordKind::Summary) => Belonging::Summary(self.number()?, self.read()?),
+            () if self.is(RecordKind::Downstream) => {
                 self.read().map(|(downstream, state)| Belonging::Edge(downstream, state))?
             }
-            () if self.is(Shelf::DamagedExecution) => Belonging::Damaged(self.read()?),
+            () if self.is(RecordKind::DamagedExecution) => Belonging::Damaged(self.read()?),
             () => return Ok(None),
         }))
     }
 
     fn deployment_items(&self, Found { items, parts }: &mut Found) -> Result<()> {
         match () {
-            () if self.is(Shelf::Retention) => items.push(Item::Retention(self.read()?)),
-            () if self.is(Shelf::Keyring) => items.push(Item::Keyring(self.read()?)),
-            () if self.is(Shelf::Paused) => items.push(Item::Paused(self.read()?)),
-            () if self.is(Shelf::Schedule) => items.push(Item::Schedule(self.read()?)),
-            () if self.is(Shelf::Checkpoint) => items.push(Item::Checkpoint(self.name(), self.read()?)),
-            () if self.is(Shelf::FlowMember) => {
+            () if self.is(RecordKind::Retention) => items.push(Item::Retention(self.read()?)),
+            () if self.is(RecordKind::Keyring) => items.push(Item::Keyring(self.read()?)),
+            () if self.is(RecordKind::Paused) => items.push(Item::Paused(self.read()?)),
+            () if self.is(RecordKind::Schedule) => items.push(Item::Schedule(self.read()?)),
+            () if self.is(RecordKind::Checkpoint) => items.push(Item::Checkpoint(self.name(), self.read()?)),
+            () if self.is(RecordKind::FlowMember) => {
                 items.push(Item::FlowMember(FlowId::from_bytes(self.key.owner), self.number()?, self.read()?));
             }
-            () if self.is(Shelf::Budget) => {
+            () if self.is(RecordKind::Budget) => {
                 items.push(Item::Budget(self.read()?));
                 parts.push(Part::under(&keys::usage_keys(&self.name()), &self.name()));
             }
-            () if self.is(Shelf::Quota) => {
+            () if self.is(RecordKind::Quota) => {
                 let QuotaRecord { policy, load, .. } = self.read()?;
                 items.push(Item::Quota(policy));
                 items.extend((!load.admitted.is_empty()).then(|| Item::RateLog(self.name(), None, load.admitted)));
                 parts.push(Part::under(&keys::tenants(&self.name()), ""));
             }
-            () if self.is(Shelf::Tenant) => {
+            () if self.is(RecordKind::Tenant) => {
                 let TenantRecord { policy, key, load, .. } = self.read()?;
                 items.extend((!load.admitted.is_empty()).then(|| Item::RateLog(policy, Some(key), load.admitted)));
             }

@@ -46,7 +46,7 @@ pub struct Exec {
     pub attempt: Option<AttemptRecord>,
     pub lease: Option<LeaseRecord>,
     pub grant: Option<Box<GrantRecord>>,
-    /// Of the latest call that gave a lease up. Earlier ones are records.
+    /// The receipt of the latest call that gave a lease up. Earlier receipts are records of their own.
     pub receipt: Option<Receipt>,
     pub parked: bool,
     /// `None` while suspended means that it waits for its children.
@@ -56,9 +56,9 @@ pub struct Exec {
     pub signals: u32,
     pub waitpoints: u32,
     pub generation: u32,
-    /// It stands in for a damaged execution.
+    /// It is the failed execution that replaced a damaged one.
     pub set_aside: bool,
-    /// Some of its records are gone, and the rest are going.
+    /// Trimming has deleted some of its records and will delete the rest. Callers see it as gone.
     pub trimming: bool,
     /// The end of the idempotency window that it was submitted with. It is not trimmed before then.
     #[serde(default)]
@@ -86,7 +86,8 @@ pub struct Spec {
     pub tracestate: Option<String>,
 }
 
-/// A payload or result. Small ones ride in the execution; others are written once, apart.
+/// A payload or result. A small one is stored inside the execution. A large one has a record of its own, so that it is
+/// not rewritten with every change.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 pub enum Blob {
@@ -137,7 +138,7 @@ pub struct AttemptRecord {
 pub struct StreamCounts {
     pub last_id: u64,
     pub durable: u64,
-    /// Lets a read bound its bytes before loading any frame.
+    /// The size of the largest frame, so that a read can limit its bytes before it loads any frame.
     pub largest: u32,
 }
 
@@ -274,8 +275,9 @@ impl Exec {
         self.attempt.as_ref().map_or(0, |attempt| attempt.index + 1)
     }
 
-    /// The attempt now pointed at.
-    pub fn pointer(&self) -> u32 {
+    /// The index of the attempt that is open or, in a final state, was the last. Between attempts, the index of the
+    /// next.
+    pub fn current_attempt_index(&self) -> u32 {
         match &self.attempt {
             Some(attempt) if attempt.ended.is_none() || self.state.is_final() => attempt.index,
             _ => self.attempts_started(),
@@ -297,7 +299,7 @@ impl Exec {
         Some(self.lease.as_ref()?.started_at.plus_ms(left))
     }
 
-    /// The time that no renewal passes.
+    /// The earlier of the attempt's timeout and the deadline. No renewal extends the lease beyond it.
     pub fn stop_at(&self) -> Option<Timestamp> {
         self.timeout_at().into_iter().chain(self.deadline_at).min()
     }

@@ -15,15 +15,18 @@ pub struct Membership {
     pub name: String,
     pub parent: Option<ExecutionId>,
     pub policy: EdgePolicy,
-    /// The start of its flow has not reached it, or its replay has not reached all of its children.
+    /// It may not start yet: its flow is a draft or is still starting, or it is being replayed and its children have
+    /// not all been reopened.
     pub held: bool,
     /// Incoming edges that are staged and not yet applied.
     pub staged: u32,
-    /// Applied incoming edges, and how many of them have told it each ending.
+    /// Its applied incoming edges. The next two fields count those whose upstream has completed, and has ended in
+    /// another way.
     pub inputs: u32,
     pub satisfied: u32,
     pub unsatisfied: u32,
-    /// Its group was met. Once it has started, the group is not looked at again unless it is replayed.
+    /// Its dependencies were met and it was queued. Once it has started, they are not checked again unless it is
+    /// replayed.
     pub fired: bool,
     /// Applied outgoing edges.
     pub outputs: u32,
@@ -107,10 +110,10 @@ pub struct FlowRecord {
     pub members: u32,
     pub edges: u32,
     pub counts: FlowCounts,
-    /// Members that ended without completing and are not excused.
+    /// Members that ended without completing and are not excused. The flow fails if there are any.
     pub blamed: u32,
     pub cancel: Option<CancelPolicy>,
-    /// The backlog is the chores numbered from `head` up to `tail`.
+    /// The backlog holds the items numbered from `head` up to, but not including, `tail`.
     pub head: u64,
     pub tail: u64,
     pub trimming: bool,
@@ -163,29 +166,30 @@ impl FlowRecord {
 
 /// One item of a flow's backlog: a walk over some records, which resumes after the key `after`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Chore {
-    pub kind: ChoreKind,
+pub struct BacklogItem {
+    pub kind: BacklogAction,
     /// About how many records are left.
     pub size: u32,
     pub after: Option<bytes::Bytes>,
 }
 
-/// Each looks at how things stand when it runs, not at what caused it, so running late or twice does no harm.
+/// What a backlog item does. Each acts on the present state, and not on the change that caused it, so running it late
+/// or twice does no harm.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum ChoreKind {
-    /// Let every member go.
+pub enum BacklogAction {
+    /// Release the hold on every member.
     Start,
     /// Cancel every affected member.
     Cancel,
-    /// Tell this member's downstreams how it stands.
+    /// Update this member's outgoing edges to match its state.
     Resolve(ExecutionId),
-    /// Excuse this member's upstreams that have not completed, and if told, cancel the stragglers.
+    /// Excuse this member's upstreams that have not completed. With `true`, also cancel those that nothing else needs.
     Unneeded(ExecutionId, bool),
     /// Excuse or cancel this member's children.
     Children(ExecutionId),
-    /// Reopen the children that were cancelled with this member, or if told not to, leave them cancelled for good.
-    /// Then let the member go.
+    /// With `true`, reopen the children that were cancelled along with this member. With `false`, leave them cancelled
+    /// for good. Then release the hold on the member.
     Orphans(ExecutionId, bool),
-    /// Do for every member what a lost chore might have done.
+    /// Check every member, to make up for a backlog item that was lost to damage.
     Review,
 }

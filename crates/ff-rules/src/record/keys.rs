@@ -1,4 +1,4 @@
-//! Where every record lives: an owner, then a shelf byte, then big-endian numbers, ids or names.
+//! The key of every record: an owner, then one byte for the kind of record, then big-endian numbers, ids or names.
 
 use std::marker::PhantomData;
 
@@ -15,7 +15,7 @@ const DEPLOYMENT: [u8; 16] = [0; 16];
 /// The first byte of a key. Stored, so never renumbered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub(crate) enum Shelf {
+pub(crate) enum RecordKind {
     // The lowest key of all. An exchange locks it first, and Postgres waits for locks only in the order of keys.
     ClaimReceipt = 0,
     Payload = 1,
@@ -34,7 +34,8 @@ pub(crate) enum Shelf {
     Upstream = 14,
     Child = 15,
     DamagedExecution = 16,
-    // A parent outside any flow shares its id with the flow made for it, so their shelves must not overlap.
+    // A flow that is made for a parent has the parent's id, so one owner can have records of both groups. Their numbers
+    // must not overlap.
     Flow = 64,
     FlowMember = 65,
     FlowName = 66,
@@ -60,6 +61,12 @@ pub(crate) enum Shelf {
     Stamp = 150,
 }
 
+impl RecordKind {
+    pub fn matches(self, key: &RecordKey) -> bool {
+        key.key.first() == Some(&(self as u8))
+    }
+}
+
 /// The key of a `T`, or the prefix of a range of them.
 pub(crate) struct Key<T> {
     pub raw: RecordKey,
@@ -71,8 +78,8 @@ impl<T> Key<T> {
         Self { raw, holds: PhantomData }
     }
 
-    fn new(owner: &[u8; 16], shelf: Shelf) -> Self {
-        Self::typed(RecordKey { owner: *owner, key: vec![shelf as u8] })
+    fn new(owner: &[u8; 16], kind: RecordKind) -> Self {
+        Self::typed(RecordKey { owner: *owner, key: vec![kind as u8] })
     }
 
     /// The key under this prefix.
@@ -82,23 +89,23 @@ impl<T> Key<T> {
     }
 }
 
-macro_rules! shelves {
-    ($owner:ty: $($name:ident, $shelf:ident, $holds:ty;)*) => {$(
+macro_rules! owned_keys {
+    ($owner:ty: $($name:ident, $kind:ident, $holds:ty;)*) => {$(
         pub(crate) fn $name(owner: $owner) -> Key<$holds> {
-            Key::new(owner.as_bytes(), Shelf::$shelf)
+            Key::new(owner.as_bytes(), RecordKind::$kind)
         }
     )*};
 }
 
-macro_rules! deployment_shelves {
-    ($($name:ident, $shelf:ident, $holds:ty;)*) => {$(
+macro_rules! deployment_keys {
+    ($($name:ident, $kind:ident, $holds:ty;)*) => {$(
         pub(crate) fn $name() -> Key<$holds> {
-            Key::new(&DEPLOYMENT, Shelf::$shelf)
+            Key::new(&DEPLOYMENT, RecordKind::$kind)
         }
     )*};
 }
 
-shelves! { ExecutionId:
+owned_keys! { ExecutionId:
     payload, Payload, Bytes;
     result, Result, Bytes;
     attempts, Attempt, AttemptRecord;          // by index
@@ -117,15 +124,15 @@ shelves! { ExecutionId:
     damaged_execution, DamagedExecution, Bytes;
 }
 
-shelves! { FlowId:
+owned_keys! { FlowId:
     flow, Flow, FlowRecord;
     members, FlowMember, Member;               // by number
     member_names, FlowName, ExecutionId;       // by name
-    backlog, Backlog, Chore;                   // by number
+    backlog, Backlog, BacklogItem;                   // by number
     unready, Unready, ExecutionId;             // members that stop a draft from starting, by id
 }
 
-deployment_shelves! {
+deployment_keys! {
     flow_list, FlowList, FlowId;               // by creation time and id
     paused, Paused, String;                    // by lane
     workers, Worker, LiveWorker;               // by id
@@ -147,16 +154,16 @@ pub enum KeyKind {
 }
 
 pub(crate) fn submission_key(lane: &str, kind: KeyKind, key: &str) -> Key<KeyRecord> {
-    Key::new(&hash([lane, key]), Shelf::Key).at([kind as u8])
+    Key::new(&hash([lane, key]), RecordKind::Key).at([kind as u8])
 }
 
 pub(crate) fn claim_receipt(lane: &str, worker: &str, sender: u64) -> Key<ClaimReceipt> {
-    Key::new(&DEPLOYMENT, Shelf::ClaimReceipt).at(hash([lane, worker])).at(sender.to_be_bytes())
+    Key::new(&DEPLOYMENT, RecordKind::ClaimReceipt).at(hash([lane, worker])).at(sender.to_be_bytes())
 }
 
 /// The executions with one tag, by creation time and id.
 pub(crate) fn tagged(key: &str, value: &str) -> Key<ExecutionId> {
-    Key::new(&hash([key, value]), Shelf::Tag)
+    Key::new(&hash([key, value]), RecordKind::Tag)
 }
 
 pub(crate) fn listed_flow(created_at: Timestamp, id: FlowId) -> Key<FlowId> {
@@ -165,28 +172,28 @@ pub(crate) fn listed_flow(created_at: Timestamp, id: FlowId) -> Key<FlowId> {
 
 /// A quota's tenants, by key.
 pub(crate) fn tenants(policy: &str) -> Key<TenantRecord> {
-    Key::new(&hash([policy]), Shelf::Tenant)
+    Key::new(&hash([policy]), RecordKind::Tenant)
 }
 
 /// The tenants in line for one route, by rank and turn.
 pub(crate) fn turns(route: i64) -> Key<TurnRecord> {
-    Key::new(&i128::from(route).to_be_bytes(), Shelf::Turn)
+    Key::new(&i128::from(route).to_be_bytes(), RecordKind::Turn)
 }
 
 /// The dedup keys that a budget has seen.
 pub(crate) fn usage_keys(budget: &str) -> Key<()> {
-    Key::new(&hash([budget]), Shelf::UsageKey)
+    Key::new(&hash([budget]), RecordKind::UsageKey)
 }
 
-/// Whether a record's timer is counted from the clock again and again, and so has a stamp.
+/// Whether a record's timer recurs, so that it needs a stamp: see `maintain/clock.rs`.
 pub(crate) fn has_stamp(key: &RecordKey) -> bool {
-    let shelves = [Shelf::Worker, Shelf::Quota, Shelf::Tenant, Shelf::Budget, Shelf::Schedule];
-    shelves.iter().any(|shelf| key.key.first() == Some(&(*shelf as u8)))
+    let kinds = [RecordKind::Worker, RecordKind::Quota, RecordKind::Tenant, RecordKind::Budget, RecordKind::Schedule];
+    kinds.iter().any(|kind| kind.matches(key))
 }
 
 /// The empty record whose timer says when this record's timer was set.
 pub(crate) fn stamp(key: &RecordKey) -> Key<()> {
-    Key::new(&key.owner, Shelf::Stamp).at(&key.key)
+    Key::new(&key.owner, RecordKind::Stamp).at(&key.key)
 }
 
 /// The record that a stamp is of.
@@ -196,10 +203,10 @@ pub(crate) fn stamped(stamp: &RecordKey) -> RecordKey {
 
 /// Where the bytes of a damaged record are kept.
 pub(crate) fn damaged_record(key: &RecordKey) -> Key<Bytes> {
-    Key::new(&key.owner, Shelf::DamagedRecord).at(&key.key)
+    Key::new(&key.owner, RecordKind::DamagedRecord).at(&key.key)
 }
 
-/// What maintenance has yet to say and do about a damaged record.
+/// The report of a damaged record, until maintenance has passed it on and applied its remedy.
 pub(crate) fn damage_report(key: &RecordKey) -> Key<DamageReport> {
-    Key::new(&key.owner, Shelf::DamageReport).at(&key.key)
+    Key::new(&key.owner, RecordKind::DamageReport).at(&key.key)
 }

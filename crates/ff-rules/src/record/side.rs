@@ -85,7 +85,7 @@ pub struct SummaryRecord {
     pub json: String,
 }
 
-/// Slots held and recently given out, by a whole quota or by one of its keys.
+/// The slots in use and the recent admissions, of a whole quota or of one of its tenants.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Load {
     pub active: u64,
@@ -100,7 +100,7 @@ pub struct QuotaRecord {
     pub waiting: u64,
     /// The last turn given out.
     pub turns: u64,
-    /// A change of the policy has yet to reach the tenants after this key.
+    /// After a change of the policy: the key of the last tenant that it has been applied to.
     pub sweep: Option<Bytes>,
     #[serde(default)]
     pub recount: Option<Recount>,
@@ -138,7 +138,8 @@ pub struct DamageReport {
     pub remedy: Option<Remedy>,
 }
 
-/// A repair that is left to maintenance, because the call that met the damage may hold copies of what it changes.
+/// A repair that is left to maintenance. The rule that met the damage may hold copies of the records to repair, and
+/// would overwrite the repair when it saves them.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Remedy {
     RecountQuotas,
@@ -156,7 +157,7 @@ pub struct TenantRecord {
     pub waiting: BTreeMap<(i64, i16), u64>,
     /// Lower goes first.
     pub turn: u64,
-    /// It is not throttled, and so stands in line once for each entry of `waiting`.
+    /// It is not throttled. It then has one [`TurnRecord`] for each entry of `waiting`.
     pub in_line: bool,
     #[serde(default)]
     pub tally: Option<Tally>,

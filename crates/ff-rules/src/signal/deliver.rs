@@ -9,7 +9,7 @@ use super::wait;
 use crate::{
     Ruling, Txn,
     control::unfinished,
-    event::Happened,
+    event::EventBody,
     record::{Envelope, Exec, SignalRecord, WaitpointRecord, keys},
 };
 
@@ -47,7 +47,7 @@ fn deliver(
     if let Some(key) = &signal.idempotency_key {
         let key = keys::signal_keys(id).at(at).at([0]).at(key);
         if let Some(first) = tx.peek(&key)? {
-            tx.emit(id, None, Happened::Signal(SignalEffect::Deduplicated, first, name));
+            tx.emit(id, None, EventBody::Signal(SignalEffect::Deduplicated, first, name));
             tx.save(execution);
             return Ok(Delivery::new(first, SignalEffect::Deduplicated));
         }
@@ -73,7 +73,7 @@ fn deliver(
             SignalEffect::Buffered
         }
     };
-    tx.emit(id, None, Happened::Signal(effect, signal_id, name));
+    tx.emit(id, None, EventBody::Signal(effect, signal_id, name));
     Ok(Delivery::new(signal_id, effect))
 }
 

@@ -9,7 +9,7 @@ use super::{condition::met_by, deliver::public_signal, waitpoint};
 use crate::{
     Ruling, Txn,
     control::wrong_state,
-    lease::{self, Surrender},
+    lease::{self, LeaseState},
     record::{Exec, StoredStep, keys},
     step, transition,
 };
@@ -17,7 +17,7 @@ use crate::{
 /// Gives the lease up until a checked condition is met, unless it already is.
 pub fn suspend(tx: &mut Txn<'_>, fence: Fence, wait: &Suspend) -> Ruling<Suspension<(), Resolution>> {
     let digest = wait.digest();
-    let Surrender::First(mut execution) = lease::surrender(tx, fence, digest)? else {
+    let LeaseState::Live(mut execution) = lease::leased_unless_repeated(tx, fence, digest)? else {
         return Ok(Suspension::Suspended(()));
     };
     let id = execution.id;
@@ -94,7 +94,7 @@ pub(crate) fn time_out(tx: &mut Txn<'_>, mut execution: Exec) -> Ruling<()> {
         _ => State::Failed,
     };
     let error = Failure::new(format!("the wait {:?} timed out", wait.name)).class(FailureClass::Timeout);
-    transition::end(tx, execution, state, Some(error))
+    transition::terminate(tx, execution, state, Some(error))
 }
 
 /// Ends a wait whatever its condition.

@@ -41,7 +41,8 @@ pub fn create_waitpoint(tx: &mut Txn<'_>, fence: Fence, new: &NewWaitpoint) -> R
     Ok(token)
 }
 
-/// Closes the waitpoints that a condition names, in the name of the execution's next step.
+/// Closes the waitpoints that a condition names. Each notes the index of the step about to be stored, so that a replay
+/// from that step can reopen it.
 pub(super) fn close(tx: &mut Txn<'_>, execution: &Exec, condition: &Condition) -> Ruling<()> {
     if execution.waitpoints == 0 {
         return Ok(());
@@ -91,7 +92,7 @@ pub fn seed_signing_key(tx: &mut Txn<'_>, key: &SigningKey) -> Ruling<Seeded> {
 
 /// Signs with `key` from now on. It replaces a damaged keyring.
 pub fn rotate_signing_key(tx: &mut Txn<'_>, key: &SigningKey, grace_ms: u64) -> Ruling<Rotated> {
-    tx.forgiving = true;
+    tx.sets_damage_aside = true;
     let mut keyring = tx.get(&keys::keyring())?.unwrap_or_else(|| Keyring::new(key.clone()));
     let previous = keyring.rotate(key.clone(), grace_ms, tx.now)?;
     tx.put(keys::keyring(), &keyring);

@@ -11,7 +11,8 @@ pub enum TimerClass {
     Completed,
     /// It ended in another way then.
     Ended,
-    /// Another record's timer was set then. The instant is counted back from the last, so the latest comes first.
+    /// Another record's timer was set at that time: see `maintain/clock.rs`. The time is stored as its distance from
+    /// the highest possible one, so that the latest stamp sorts first.
     Stamp,
 }
 
@@ -35,7 +36,8 @@ impl TimerClass {
 pub struct Timer(pub i64);
 
 impl Timer {
-    /// For what is partly trimmed: ahead of other trimming, and never in the way of what is due.
+    /// The timer of something that is partly trimmed. It sorts before all other trimming, so that it is continued
+    /// first, and it does not delay the class `Due`.
     pub(crate) const TRIMMING: Self = Self((TimerClass::Completed as i64) << CLASS_SHIFT);
 
     /// The timer of a stamp that is made at `time`.

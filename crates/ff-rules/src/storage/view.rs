@@ -17,7 +17,7 @@ pub struct ExecutionRow<'a> {
     pub id: ExecutionId,
     /// Its packed bytes.
     pub record: &'a [u8],
-    /// From its placement, as are the fields below. They matter only if the bytes cannot be read.
+    /// Its lane. This and the fields below come from the row's columns, and stand in if the bytes cannot be read.
     pub lane: &'a str,
     /// Its kind.
     pub kind: &'a str,
@@ -67,7 +67,7 @@ pub struct View {
     pub(crate) damaged: FxHashMap<ExecutionId, Bytes>,
     /// Executions that a later release wrote.
     pub(crate) newer: FxHashSet<ExecutionId>,
-    /// The queues of the routes whose sample is such an execution, with their lanes.
+    /// The lane and queue of each route whose first execution a later release wrote.
     pub(crate) newer_routes: Vec<(String, Queue)>,
     pub(crate) records: FxHashMap<RecordKey, Option<RecordRow>>,
     pub(crate) peeks: FxHashMap<RecordKey, Option<RecordRow>>,

@@ -91,7 +91,7 @@ impl<'v> Txn<'v> {
 
     /// Each execution that this stage has saved, as it was before the stage and as it is now.
     pub(crate) fn moves(&self) -> impl Iterator<Item = (Option<&Exec>, Option<&Exec>)> {
-        self.saved.iter().filter(|saved| !saved.settled).map(|saved| (self.before_stage(saved), saved.now()))
+        self.saved.iter().filter(|saved| !saved.reconciled).map(|saved| (self.before_stage(saved), saved.now()))
     }
 
     pub(super) fn before_stage<'s>(&'s self, saved: &'s Saved) -> Option<&'s Exec> {
@@ -107,11 +107,11 @@ impl<'v> Txn<'v> {
         }
         let Some(saved) = self.saved.get_mut(index) else {
             self.saved_in_stage += 1;
-            return self.saved.push(Saved { execution, removed, announced: false, settled: false, earlier: None });
+            return self.saved.push(Saved { execution, removed, announced: false, reconciled: false, earlier: None });
         };
         let replaced = std::mem::replace(&mut saved.execution, execution);
         (saved.removed, saved.announced) = (removed, false);
-        if std::mem::take(&mut saved.settled) {
+        if std::mem::take(&mut saved.reconciled) {
             saved.earlier = Some(Box::new(replaced));
             self.saved_in_stage += 1;
         }

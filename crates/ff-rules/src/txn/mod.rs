@@ -1,12 +1,12 @@
 //! One run of a rule: reads come from a [`View`], and writes gather in an overlay that later reads see.
 //!
-//! Most rules have one stage. An exchange has two, its writes and then its claim, and each is settled as if it were a
-//! transaction of its own.
+//! Most rules have one stage. An exchange has two, its writes and then its claim, and each is reconciled as if it were
+//! a transaction of its own.
 
 mod executions;
 mod ready;
+mod reconcile;
 mod records;
-mod settle;
 mod sizes;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,7 +15,7 @@ use ff_core::{EngineError, ExecutionId, FlowId, Hint, HintSet, Result, Timestamp
 use rustc_hash::FxHashMap;
 
 use crate::{
-    event::{EventWriter, Happened, PendingEvent},
+    event::{EventBody, EventWriter, PendingEvent},
     record::Exec,
     storage::{Changes, RecordKey, View, Wants},
 };
@@ -50,7 +50,7 @@ pub enum Decision<T> {
 /// Runs a rule on what is loaded. The same view, time and seed give the same decision.
 pub fn decide<T>(view: &View, now: Timestamp, seed: u64, rule: impl Fn(&mut Txn<'_>) -> Ruling<T>) -> Decision<T> {
     let mut tx = Txn::new(view, now, seed);
-    let ruling = rule(&mut tx).and_then(|answer| tx.settle().map(|()| answer));
+    let ruling = rule(&mut tx).and_then(|answer| tx.reconcile().map(|()| answer));
     match ruling {
         Err(Halt::Refused(error)) if tx.wants.is_empty() => Decision::Made(Err(error), Changes::default()),
         Ok(answer) if tx.wants.is_empty() => Decision::Made(Ok(answer), tx.into_changes()),
@@ -58,7 +58,7 @@ pub fn decide<T>(view: &View, now: Timestamp, seed: u64, rule: impl Fn(&mut Txn<
     }
 }
 
-/// The state of one run of a rule.
+/// What a rule reads and writes through, during one run. A transaction runs its rule again after each load.
 pub struct Txn<'v> {
     pub(crate) view: &'v View,
     pub(crate) now: Timestamp,
@@ -81,11 +81,11 @@ pub struct Txn<'v> {
     /// Flows whose backlog is worked on, and whose ending is checked, before the run ends.
     pub(crate) touched_flows: BTreeSet<FlowId>,
     pub(crate) trim_events: Option<Timestamp>,
-    /// Set by maintenance, which sets damaged records aside where other rules refuse.
-    pub(crate) forgiving: bool,
+    /// Whether any damaged record is set aside. Otherwise most kinds make the rule fail.
+    pub(crate) sets_damage_aside: bool,
     pub(crate) set_aside: Vec<String>,
-    /// Set in the application's own transaction, which may keep its locks for long.
-    pub(crate) guest: bool,
+    /// Whether it runs inside the application's own database transaction, which may keep its locks for a long time.
+    pub(crate) in_caller_transaction: bool,
 }
 
 struct Saved {
@@ -93,7 +93,7 @@ struct Saved {
     removed: bool,
     announced: bool,
     /// An earlier stage saved it, and this one has not.
-    settled: bool,
+    reconciled: bool,
     /// How an earlier stage left it, once this one has changed it again.
     earlier: Option<Box<Exec>>,
 }
@@ -116,9 +116,9 @@ impl<'v> Txn<'v> {
             hints: HintSet::default(),
             touched_flows: BTreeSet::new(),
             trim_events: None,
-            forgiving: false,
+            sets_damage_aside: false,
             set_aside: Vec::new(),
-            guest: false,
+            in_caller_transaction: false,
         }
     }
 
@@ -127,8 +127,10 @@ impl<'v> Txn<'v> {
         self.now
     }
 
-    /// Applies a rule to each item. It goes on past an item that misses something, so that one load serves them all.
-    /// What follows such an item runs on half-made state and is thrown away, so rules must not panic on odd counts.
+    /// Applies a rule to each item. When an item needs something that is not loaded, it still goes on to the others, so
+    /// that one load fetches what all of them need. The whole run is then thrown away and repeated.
+    ///
+    /// The later items of such a run see an incomplete state, so rules must not panic on counts that look impossible.
     pub(crate) fn each<I, T>(
         &mut self,
         items: impl IntoIterator<Item = I>,
@@ -164,12 +166,12 @@ impl<'v> Txn<'v> {
     }
 
     /// Records an event of an execution that this run saves.
-    pub(crate) fn emit(&mut self, id: ExecutionId, attempt: Option<u32>, happened: Happened) {
-        self.events.push(PendingEvent { id, attempt, happened });
+    pub(crate) fn emit(&mut self, id: ExecutionId, attempt: Option<u32>, body: EventBody) {
+        self.events.push(PendingEvent { id, attempt, body });
     }
 }
 
-/// Two reads whose wants go to the store together.
+/// Combines two reads. Both have run before either is checked, so one load fetches what both are missing.
 pub(crate) fn both<A, B>(first: Ruling<A>, second: Ruling<B>) -> Ruling<(A, B)> {
     Ok((first?, second?))
 }

@@ -16,7 +16,7 @@ use crate::{
 
 pub(super) struct Written {
     pub row: Option<RecordRow>,
-    /// The store cannot have it, so deleting it again needs no write.
+    /// The key has never been stored, so if this run deletes it again there is nothing to write.
     pub fresh: bool,
 }
 
@@ -28,7 +28,8 @@ pub(crate) struct Scanned<T> {
 }
 
 impl<T> Key<T> {
-    /// The first `limit` records under this prefix whose keys go on with more than `after`.
+    /// A scan of the first `limit` records under this prefix. With `after`, only those whose key after the prefix is
+    /// greater than that.
     pub(crate) fn range(&self, after: Option<&[u8]>, limit: u32) -> Scan {
         let prefix = &self.raw.key;
         let from = after.map_or_else(|| prefix.clone(), |after| [prefix, after, &[0]].concat());
@@ -47,12 +48,12 @@ impl Txn<'_> {
         self.row(&key.raw, true)?.map_or(Ok(None), |row| self.decode(&key.raw, &row.value))
     }
 
-    /// Reads a record that this run will not write, or that the lock on its owner protects.
+    /// Reads a record without locking it. This run must not write it, unless it holds the lock on the record's owner.
     pub(crate) fn peek<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<Option<T>> {
         self.row(&key.raw, false)?.map_or(Ok(None), |row| self.decode(&key.raw, &row.value))
     }
 
-    /// Peeks at a record that another says exists.
+    /// Reads, without a lock, a record that must exist because another record refers to it.
     pub(crate) fn expect<T: DeserializeOwned>(&mut self, key: &Key<T>) -> Ruling<T> {
         Ok(self.peek(key)?.ok_or_else(|| EngineError::corruption(format!("{} is missing", key.raw)))?)
     }
@@ -72,7 +73,7 @@ impl Txn<'_> {
     fn decode<T: DeserializeOwned>(&mut self, key: &RecordKey, value: &Bytes) -> Ruling<Option<T>> {
         match version::decode(value) {
             Ok(record) => Ok(Some(record)),
-            Err(Unreadable::Damaged) if self.forgiving || damage::is_met_in_passing(key) => {
+            Err(Unreadable::Damaged) if self.sets_damage_aside || damage::is_met_in_passing(key) => {
                 // Another call may have replaced it before this one got the lock.
                 if let Some(row) = self.row(key, true)?.filter(|row| row.value == *value) {
                     damage::set_aside(self, key, &row)?;

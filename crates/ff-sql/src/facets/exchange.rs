@@ -3,7 +3,7 @@
 use ff_core::{ClaimKey, ClaimRequest, EngineError, Exchange, Exchanged, Result};
 use ff_rules::exchange::{self, Answer, Claim, Item};
 
-use crate::{Job, SqlBackend, contention::LockKey};
+use crate::{SqlBackend, Transaction, contention::LockKey};
 
 /// Takes the value out of the answer to an item of this variant.
 macro_rules! answer_to {
@@ -33,8 +33,9 @@ impl SqlBackend {
         items.extend(claim.iter().map(|request| self.claim_item(request, exchange.claim_key, !exchange.without_steps)));
 
         let key = |item: &Result<Item>| LockKey::of(item.as_ref().ok().map(Item::target));
-        let job = |items: std::sync::Arc<Vec<_>>| Job::write(move |tx| exchange::exchange(tx, &items));
-        let (mut answers, mut whole) = (self.run_each(items, key, job).await?.into_iter(), Exchanged::default());
+        let transaction = |items: std::sync::Arc<Vec<_>>| Transaction::write(move |tx| exchange::exchange(tx, &items));
+        let (mut answers, mut whole) =
+            (self.run_each(items, key, transaction).await?.into_iter(), Exchanged::default());
         whole.steps = next(&mut answers, steps.len(), answer_to!(Step));
         whole.frames = next(&mut answers, frames.len(), answer_to!(Frames));
         whole.renewals = next(&mut answers, renewals.len(), answer_to!(Renewal));

@@ -8,31 +8,27 @@ use ff_core::{
 use ff_rules::{lease, submit, worker};
 
 use super::{exchange::answer_to, named};
-use crate::{Answer, Job, SqlBackend, contention::LockKey};
+use crate::{Answer, SqlBackend, Transaction, contention::LockKey};
 
-/// The job that submits a batch, for a store that runs it inside its user's own transaction.
-pub fn guest_submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
+/// The submission of a batch, for a store that runs it inside the caller's own database transaction.
+pub fn submission_in_caller_transaction(mut batch: Vec<NewExecution>) -> Result<(Transaction, Answer<Vec<Submitted>>)> {
     let ids = NewExecution::prepare_batch(&mut batch)?;
-    Ok(Job::write(move |tx| submit::create_executions_as_guest(tx, &batch, &ids)))
+    Ok(Transaction::write(move |tx| submit::create_executions_in_caller_transaction(tx, &batch, &ids)))
 }
 
-fn submit_job(mut batch: Vec<NewExecution>) -> Result<(Job, Answer<Vec<Submitted>>)> {
+fn submission(mut batch: Vec<NewExecution>) -> Result<(Transaction, Answer<Vec<Submitted>>)> {
     let ids = NewExecution::prepare_batch(&mut batch)?;
-    let (mut job, answer) = Job::write(move |tx| submit::create_executions(tx, &batch, &ids));
-    job.expects_new = true;
-    Ok((job, answer))
+    Ok(Transaction::insert(move |tx| submit::create_executions(tx, &batch, &ids)))
 }
 
-/// The same for prepared items, in the form that gives each its own answer.
-fn submit_each_job(batch: Arc<Vec<NewExecution>>) -> (Job, Answer<Vec<Result<Submitted>>>) {
+/// The submission of prepared items, with a separate answer for each.
+fn submission_of_each(batch: Arc<Vec<NewExecution>>) -> (Transaction, Answer<Vec<Result<Submitted>>>) {
     let ids: Vec<_> = batch.iter().filter_map(|new| new.id).collect();
-    let (mut job, answer) =
-        Job::write(move |tx| Ok(submit::create_executions(tx, &batch, &ids)?.into_iter().map(Ok).collect()));
-    job.expects_new = true;
-    (job, answer)
+    Transaction::insert(move |tx| Ok(submit::create_executions(tx, &batch, &ids)?.into_iter().map(Ok).collect()))
 }
 
-/// Submissions of one key each come with an id of their own, and meet at the key.
+/// Submissions with the same unique, debounce or idempotency key have different ids, but contend for the lock on that
+/// key.
 fn lock_key(new: &NewExecution) -> LockKey {
     let debounce = new.debounce.as_ref().map(|debounce| &debounce.key);
     match (&new.unique_key, debounce, &new.idempotency_key) {
@@ -45,12 +41,12 @@ fn lock_key(new: &NewExecution) -> LockKey {
 #[async_trait]
 impl Leases for SqlBackend {
     async fn create_executions(&self, batch: Vec<NewExecution>) -> Result<Vec<Submitted>> {
-        self.run(submit_job(batch)?).await
+        self.run(submission(batch)?).await
     }
 
     async fn create_each(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
         NewExecution::prepare_batch(&mut batch)?;
-        self.run_each(batch, lock_key, submit_each_job).await
+        self.run_each(batch, lock_key, submission_of_each).await
     }
 
     async fn exchange_natively(&self, exchange: &Exchange) -> Result<Exchanged> {

@@ -9,7 +9,7 @@ use ff_rules::maintain::{self, Outlook};
 
 use crate::SqlBackend;
 
-/// How long to leave due work to the pass that has it locked.
+/// The pause after a pass that handled nothing, because another process has locked what is due.
 const LOCKED_ELSEWHERE_MS: u64 = 20;
 
 #[async_trait]
@@ -35,7 +35,7 @@ impl Lifecycle for SqlBackend {
     }
 
     async fn now(&self) -> Result<Timestamp> {
-        // The read makes a store that learns the time from its loads ask for it.
+        // Postgres learns the time only along with a load, so load something small.
         self.read(|tx| maintain::read_retention(tx).map(|_| tx.now())).await
     }
 
@@ -76,7 +76,8 @@ impl Lifecycle for SqlBackend {
     }
 }
 
-/// Trimming is in no hurry: unless the last pass left some, it waits for a poll's worth to gather.
+/// When to run the next pass. Trimming is not urgent, so it waits at least one poll interval and then trims more at
+/// once, unless the last pass left some undone.
 fn next_due_ms(outlook: &Outlook, last_pass: Timestamp) -> Option<u64> {
     let trim =
         outlook.next_trim.map(|due| if due <= last_pass { 0 } else { due.ms_since(outlook.now).max(limits::POLL_MS) });

@@ -15,9 +15,9 @@ mod steps;
 mod streams;
 
 use ff_core::{Result, limits};
-pub use leases::guest_submit_job;
+pub use leases::submission_in_caller_transaction;
 
-/// A checked copy of a name, for a job to own.
+/// A checked copy of a name, for a transaction to own.
 fn named(what: &str, name: &str) -> Result<String> {
     limits::check_name(what, name).map(|()| name.to_owned())
 }

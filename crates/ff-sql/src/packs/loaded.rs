@@ -1,4 +1,4 @@
-//! The packs that one job has loaded.
+//! The packs that one transaction has loaded.
 
 use std::{collections::BTreeSet, hash::Hash, ops::Deref};
 
@@ -15,7 +15,7 @@ pub type Place = (usize, usize);
 pub struct LoadedPacks<K> {
     packs: Vec<Pack<K>>,
     pack_at: FxHashMap<K, usize>,
-    /// Only of the members that are in the view.
+    /// The places of those members that have been put into the view.
     member_at: FxHashMap<ExecutionId, Place>,
 }
 
@@ -34,7 +34,7 @@ impl<K> Deref for LoadedPacks<K> {
 }
 
 impl<K: Copy + Eq + Hash> LoadedPacks<K> {
-    /// Returns its index.
+    /// Adds a pack unless it is loaded already, and returns its index.
     pub fn hold(&mut self, pack: Pack<K>) -> usize {
         *self.pack_at.entry(pack.key).or_insert_with(|| {
             self.packs.push(pack);

@@ -11,5 +11,5 @@ mod row;
 pub use loaded::{LoadedPacks, Place};
 pub use repack::{Repacked, repack};
 pub use row::{
-    Lineage, Member, Origin, Pack, PackRow, SortKey, Standing, created_at, read_ids, read_members, sort_key,
+    IndexedState, Lineage, Member, Origin, Pack, PackRow, SortKey, created_at, read_ids, read_members, sort_key,
 };

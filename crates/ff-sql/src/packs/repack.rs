@@ -1,17 +1,18 @@
-//! Turning changed executions into rows: new ones are packed, and packs split where their members part ways.
+//! Turning changed executions into rows. New executions are packed together, and a pack is split when its members come
+//! to differ in an indexed column.
 
 use std::{collections::BTreeMap, hash::Hash};
 
 use ff_rules::storage::{Changes, ExecutionWrite};
 
-use super::{Lineage, LoadedPacks, Member, Origin, Pack, PackRow, Standing};
+use super::{IndexedState, Lineage, LoadedPacks, Member, Origin, Pack, PackRow};
 
-/// One for each bit of `slots`.
+/// The most members of a pack: each has one bit of the 32-bit column `slots`.
 const PACK_MEMBERS: usize = 32;
-/// Fewer than this, alike and submitted together, get a row each: packing them saves little, and they would share
-/// their locks.
+/// A batch with fewer executions of the same sort gets a row for each. Packing so few would save little, and would make
+/// them share a lock.
 const WORTH_PACKING: usize = 32;
-/// More are spread over this many packs at least, so that several workers can claim them at once.
+/// A larger batch is spread over at least this many packs, so that several workers can claim from it at once.
 const FEWEST_PACKS: usize = 8;
 /// Records grow as they run, so a new pack leaves room.
 const NEW_PACK_BYTES: usize = 5_000;
@@ -43,8 +44,8 @@ pub fn repack<'a, K: Copy + Eq + Hash>(changes: &'a Changes, loaded: &'a LoadedP
         } else {
             let placement = &write.placement;
             let origin = Origin { created_at: placement.created_at(), lane: placement.lane(), kind: placement.kind() };
-            let member = Member { id: write.id, slot: 0, record: &write.record[..] };
-            new.entry((Standing::of(placement), origin)).or_default().push(member);
+            let member = Member { id: write.id, bit: 0, record: &write.record[..] };
+            new.entry((IndexedState::of(placement), origin)).or_default().push(member);
         }
     }
     for (pack, member) in changes.removed.iter().filter_map(|id| loaded.place_of(*id)) {
@@ -59,65 +60,66 @@ pub fn repack<'a, K: Copy + Eq + Hash>(changes: &'a Changes, loaded: &'a LoadedP
             repacked.split(pack, &fates);
         }
     }
-    for ((standing, origin), members) in new {
-        repacked.pack(origin, standing, members);
+    for ((indexed, origin), members) in new {
+        repacked.pack(origin, indexed, members);
     }
     repacked
 }
 
 impl<'a, K: Copy> Repacked<'a, K> {
-    fn pack(&mut self, origin: Origin<'a>, standing: Standing, mut members: Vec<Member<&[u8]>>) {
+    fn pack(&mut self, origin: Origin<'a>, indexed: IndexedState, mut members: Vec<Member<&[u8]>>) {
         members.sort_unstable_by_key(|member| member.id);
         let most = if members.len() < WORTH_PACKING { 1 } else { PACK_MEMBERS.min(members.len() / FEWEST_PACKS) };
         for members in members.chunks_mut(most) {
-            for (bit, member) in members.iter_mut().enumerate() {
-                member.slot = 1 << bit;
+            for (index, member) in members.iter_mut().enumerate() {
+                member.bit = 1 << index;
             }
-            self.put(Lineage::New, origin, standing, members);
+            self.put(Lineage::New, origin, indexed, members);
         }
     }
 
     fn split(&mut self, pack: &'a Pack<K>, fates: &[Fate<'_>]) {
-        // The untouched come first and keep the row, so that whoever waits for its lock still finds them in it. The
-        // others leave even if they stand as before: a handler that writes steps must not queue behind its neighbours.
-        let (mut untouched, mut groups) = (Vec::new(), Vec::<(Standing, Vec<_>)>::new());
-        for (&Member { id, slot, ref record }, fate) in pack.members.iter().zip(fates) {
+        // Unchanged members keep the row, so that a transaction which waits for its lock still finds them there.
+        // Changed members move out even if their indexed columns are the same. Otherwise a handler that writes steps
+        // would keep competing with its neighbours for one lock.
+        let (mut untouched, mut groups) = (Vec::new(), Vec::<(IndexedState, Vec<_>)>::new());
+        for (&Member { id, bit, ref record }, fate) in pack.members.iter().zip(fates) {
             match fate {
-                Fate::Untouched => untouched.push(Member { id, slot, record: &record[..] }),
+                Fate::Untouched => untouched.push(Member { id, bit, record: &record[..] }),
                 Fate::Written(write) => {
-                    let (standing, member) =
-                        (Standing::of(&write.placement), Member { id, slot, record: &write.record[..] });
-                    match groups.iter_mut().find(|(shared, _)| *shared == standing) {
+                    let (indexed, member) =
+                        (IndexedState::of(&write.placement), Member { id, bit, record: &write.record[..] });
+                    match groups.iter_mut().find(|(shared, _)| *shared == indexed) {
                         Some((_, members)) => members.push(member),
-                        None => groups.push((standing, vec![member])),
+                        None => groups.push((indexed, vec![member])),
                     }
                 }
                 Fate::Removed => {}
             }
         }
-        let stayers = (!untouched.is_empty()).then_some((pack.standing, untouched));
+        let stayers = (!untouched.is_empty()).then_some((pack.indexed, untouched));
         if stayers.is_none() && groups.is_empty() {
             self.emptied.push(pack.key);
         }
         let mut lineage = Lineage::Same(pack.key);
-        for (standing, members) in stayers.into_iter().chain(groups) {
-            self.put(lineage, pack.origin(), standing, &members);
+        for (indexed, members) in stayers.into_iter().chain(groups) {
+            self.put(lineage, pack.origin(), indexed, &members);
             lineage = Lineage::SplitFrom(pack.key);
         }
     }
 
     /// Adds one row of `members`, or halves them until each row is small enough or has one member.
-    fn put(&mut self, lineage: Lineage<K>, origin: Origin<'a>, standing: Standing, members: &[Member<&[u8]>]) {
+    fn put(&mut self, lineage: Lineage<K>, origin: Origin<'a>, indexed: IndexedState, members: &[Member<&[u8]>]) {
         let (most_bytes, of_second) = match lineage {
             Lineage::Same(key) | Lineage::SplitFrom(key) => (PACK_BYTES, Lineage::SplitFrom(key)),
             Lineage::New => (NEW_PACK_BYTES, Lineage::New),
         };
-        let row = PackRow::new(lineage, origin, standing, members);
+        let row = PackRow::new(lineage, origin, indexed, members);
         if row.records.len() <= most_bytes || members.len() == 1 {
             return self.rows.push(row);
         }
         let (first, second) = members.split_at(members.len() / 2);
-        self.put(lineage, origin, standing, first);
-        self.put(of_second, origin, standing, second);
+        self.put(lineage, origin, indexed, first);
+        self.put(of_second, origin, indexed, second);
     }
 }

@@ -43,7 +43,7 @@ pub enum Lineage<K> {
     New,
 }
 
-/// What never changes, and so is the same throughout a family.
+/// The indexed columns that never change. Rows that split from a pack have the same.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin<'a> {
     pub created_at: Timestamp,
@@ -51,16 +51,17 @@ pub struct Origin<'a> {
     pub kind: &'a str,
 }
 
-/// What changes, and splits a pack when it changes for only some.
+/// The indexed columns that can change. All members of a pack agree in them, so a change to only some members splits
+/// it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Standing {
+pub struct IndexedState {
     pub state: State,
     pub flow: Option<FlowId>,
     pub queued: Option<(Queue, i16)>,
     pub timer: Option<Timer>,
 }
 
-impl Standing {
+impl IndexedState {
     pub fn of(placement: &Placement) -> Self {
         let queued = placement.queued.map(|Queued { queue, rank }| (queue, rank));
         Self { state: placement.state, flow: placement.flow, queued, timer: placement.timer }
@@ -69,8 +70,8 @@ impl Standing {
 
 pub struct Member<R> {
     pub id: ExecutionId,
-    /// Its bit, which it keeps for life.
-    pub slot: i32,
+    /// Its bit within the pack. It keeps the same bit when the pack splits.
+    pub bit: i32,
     pub record: R,
 }
 
@@ -80,7 +81,7 @@ pub struct Pack<K> {
     pub created_at: Timestamp,
     pub lane: String,
     pub kind: String,
-    pub standing: Standing,
+    pub indexed: IndexedState,
     pub members: Vec<Member<Bytes>>,
 }
 
@@ -90,7 +91,8 @@ impl<K> Pack<K> {
     }
 
     pub fn row(&self, member: usize) -> ExecutionRow<'_> {
-        let (Member { id, record, .. }, Standing { state, flow, queued, .. }) = (&self.members[member], self.standing);
+        let (Member { id, record, .. }, IndexedState { state, flow, queued, .. }) =
+            (&self.members[member], self.indexed);
         let (Origin { created_at, lane, kind }, queue) = (self.origin(), queued.map(|(queue, _)| queue));
         ExecutionRow { id: *id, record, lane, kind, state, created_at, flow, queue }
     }
@@ -101,28 +103,29 @@ pub fn read_ids(ids: &[u8]) -> impl Iterator<Item = ExecutionId> {
     ids.as_chunks().0.iter().map(|id| ExecutionId::from_bytes(*id))
 }
 
-fn with_slots(slots: i32, ids: &[u8]) -> impl Iterator<Item = (ExecutionId, i32)> {
-    read_ids(ids).zip((0..i32::BITS).map(|bit| 1 << bit).filter(move |slot| slots & slot != 0))
+fn with_bits(member_bits: i32, ids: &[u8]) -> impl Iterator<Item = (ExecutionId, i32)> {
+    read_ids(ids).zip((0..i32::BITS).map(|index| 1 << index).filter(move |bit| member_bits & bit != 0))
 }
 
 /// Reads the columns `slots`, `ids` and `records`. Where a length is damaged, that member gets all the remaining
 /// bytes and the later ones none, so the rules find each of them damaged and nothing is thrown away.
-pub fn read_members(slots: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
+pub fn read_members(member_bits: i32, ids: &[u8], records: &[u8]) -> Vec<Member<Bytes>> {
     if version::body(records).is_err() {
-        // Each member gets the header, so the rules leave all of them alone and the pack is never written.
+        // A later release wrote this pack. Give each member that release's header, so that the rules treat all as newer
+        // and never rewrite the pack.
         let header = Bytes::copy_from_slice(&records[..version::HEADER.len()]);
-        return with_slots(slots, ids).map(|(id, slot)| Member { id, slot, record: header.clone() }).collect();
+        return with_bits(member_bits, ids).map(|(id, bit)| Member { id, bit, record: header.clone() }).collect();
     }
     let mut rest = expand(records).unwrap_or_else(|| Bytes::copy_from_slice(records));
-    let member = |(id, slot)| {
+    let member = |(id, bit)| {
         let length = rest.first_chunk().map(|length| u32::from_be_bytes(*length) as usize);
         let record = match length.filter(|length| *length <= rest.len() - 4) {
             Some(length) => rest.split_to(4 + length).split_off(4),
             None => std::mem::take(&mut rest),
         };
-        Member { id, slot, record }
+        Member { id, bit, record }
     };
-    with_slots(slots, ids).map(member).collect()
+    with_bits(member_bits, ids).map(member).collect()
 }
 
 fn expand(records: &[u8]) -> Option<Bytes> {
@@ -141,8 +144,8 @@ fn expand(records: &[u8]) -> Option<Bytes> {
 pub struct PackRow<'a, K> {
     pub lineage: Lineage<K>,
     pub origin: Origin<'a>,
-    pub standing: Standing,
-    pub slots: i32,
+    pub indexed: IndexedState,
+    pub member_bits: i32,
     pub first_key: SortKey,
     pub last_key: SortKey,
     pub ids: Vec<u8>,
@@ -151,7 +154,12 @@ pub struct PackRow<'a, K> {
 
 impl<'a, K> PackRow<'a, K> {
     /// A row of `members`, which are in order and at least one.
-    pub(super) fn new(lineage: Lineage<K>, origin: Origin<'a>, standing: Standing, members: &[Member<&[u8]>]) -> Self {
+    pub(super) fn new(
+        lineage: Lineage<K>,
+        origin: Origin<'a>,
+        indexed: IndexedState,
+        members: &[Member<&[u8]>],
+    ) -> Self {
         let mut ids = Vec::with_capacity(members.len() * ID_BYTES);
         let mut records = Vec::with_capacity(members.iter().fold(1, |size, member| size + 4 + member.record.len()));
         records.push(PLAIN);
@@ -163,14 +171,14 @@ impl<'a, K> PackRow<'a, K> {
         if members.len() > 1 {
             records = [&[LZ4], &lz4_flex::block::compress_prepend_size(&records[1..])[..]].concat();
         }
-        let slots = members.iter().fold(0, |slots, member| slots | member.slot);
+        let member_bits = members.iter().fold(0, |member_bits, member| member_bits | member.bit);
         let key_of = |member: &Member<_>| sort_key(origin.created_at.as_millis(), member.id);
         let (first_key, last_key) = (key_of(&members[0]), key_of(&members[members.len() - 1]));
-        Self { lineage, origin, standing, slots, first_key, last_key, ids, records }
+        Self { lineage, origin, indexed, member_bits, first_key, last_key, ids, records }
     }
 
-    /// Each member's id and slot.
+    /// Each member's id and bit.
     pub fn members(&self) -> impl Iterator<Item = (ExecutionId, i32)> {
-        with_slots(self.slots, &self.ids)
+        with_bits(self.member_bits, &self.ids)
     }
 }

@@ -165,7 +165,7 @@ impl Tls {
     }
 
     fn configure(&self) -> Result<(ClientConfig, Arc<Identity>)> {
-        // Named, since an application that also builds aws-lc leaves rustls without a default.
+        // The provider is named here, because rustls has no default if the application also builds aws-lc.
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let verifier =
             Verifier { trust: self.trust(&provider)?, algorithms: provider.signature_verification_algorithms };

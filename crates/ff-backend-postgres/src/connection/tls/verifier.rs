@@ -65,7 +65,8 @@ impl Trust {
         })
     }
 
-    /// rustls holds only alternative names to an authority's constraints, so under any the subject cannot count.
+    /// Whether an authority in the chain may restrict host names. rustls checks such constraints only against
+    /// alternative names, so a host name in the subject must not be trusted then.
     fn may_constrain(&self, certificate: &Certificate<'_>, intermediates: &[CertificateDer<'_>]) -> bool {
         let mut issuers = vec![certificate.issuer];
         for der in intermediates {
@@ -94,7 +95,7 @@ impl ServerCertVerifier for Verifier {
             Err(error) => return Err(error),
         };
         let certificate = Certificate::parse(der).map_err(|_| CertificateError::BadEncoding)?;
-        // rustls looks at the name last, so then the chain is good.
+        // rustls checks the host name last, so an error about the name means that the chain itself is valid.
         if !matches!(refusal, CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. }) {
             let is_own_root = certificate.issuer == certificate.subject && trust.listed.contains(der);
             let is_issued = || certificate.is_version_1 && trust.issued_directly(&certificate, &self.algorithms);

@@ -15,7 +15,7 @@ use ff_rules::{
     storage::{Changes, View, Wants},
 };
 
-/// What a job asks of its store next.
+/// What a transaction asks of its store next.
 #[derive(Debug)]
 pub enum Next {
     /// Load this into the view and ask again.
@@ -26,15 +26,16 @@ pub enum Next {
 
 type Decide = dyn FnMut(&View, Timestamp) -> Next + Send;
 
-/// A rule with its arguments. It keeps its answer for the caller, so that stores need not be generic.
-pub struct Job {
+/// A rule with its arguments, on its way through a store. Its result goes to a separate [`Answer`], so that stores need
+/// not be generic over the result's type.
+pub struct Transaction {
     read_only: bool,
-    pub(crate) expects_new: bool,
+    expects_new: bool,
     lock_limit: Option<Arc<LockLimit>>,
     decide: Box<Decide>,
 }
 
-/// How long a job may wait for a lock that another transaction holds.
+/// How long a transaction may wait for a lock that another transaction holds.
 #[derive(Debug)]
 pub struct LockLimit {
     /// For each lock.
@@ -43,7 +44,8 @@ pub struct LockLimit {
 }
 
 impl LockLimit {
-    /// The store calls this when it gives the job up for that reason, having written nothing.
+    /// The store calls this when it gives the transaction up because a wait took too long. It must have written
+    /// nothing.
     pub fn note_reached(&self) {
         self.reached.store(true, Ordering::Release);
     }
@@ -53,28 +55,37 @@ impl LockLimit {
     }
 }
 
-/// Where a [`Job`] leaves its answer, which counts only once the store has committed.
+/// Where a [`Transaction`] leaves its result. Read it only after the store has committed, since an attempt may be
+/// undone.
 pub struct Answer<T>(Arc<Mutex<Option<Result<T>>>>);
 
-impl Job {
-    /// A job that may write.
+impl Transaction {
+    /// A transaction that may write.
     pub fn write<T: Send + 'static>(rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static) -> (Self, Answer<T>) {
-        let (slot, seed) = (Arc::new(Mutex::new(None)), random_nonce());
-        let answer = Answer(Arc::clone(&slot));
+        let (cell, seed) = (Arc::new(Mutex::new(None)), random_nonce());
+        let answer = Answer(Arc::clone(&cell));
         let decide = move |view: &View, now| match decide_or_refuse(view, now, seed, &rule) {
             Decision::Needs(wants) => Next::Load(wants),
             Decision::Made(result, changes) => {
-                *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+                *cell.lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
                 Next::Write(changes)
             }
         };
         (Self { read_only: false, expects_new: false, lock_limit: None, decide: Box::new(decide) }, answer)
     }
 
-    /// A job that only reads.
+    /// A transaction that only reads.
     pub fn read<T: Send + 'static>(rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static) -> (Self, Answer<T>) {
-        let (job, answer) = Self::write(rule);
-        (Self { read_only: true, ..job }, answer)
+        let (transaction, answer) = Self::write(rule);
+        (Self { read_only: true, ..transaction }, answer)
+    }
+
+    /// A transaction that writes executions which most likely do not exist yet.
+    pub(crate) fn insert<T: Send + 'static>(
+        rule: impl Fn(&mut Txn<'_>) -> Ruling<T> + Send + 'static,
+    ) -> (Self, Answer<T>) {
+        let (transaction, answer) = Self::write(rule);
+        (Self { expects_new: true, ..transaction }, answer)
     }
 
     /// Whether it needs no locks and its changes are to be dropped.
@@ -82,13 +93,14 @@ impl Job {
         self.read_only
     }
 
-    /// Whether the executions that it first asks for are unlikely to exist, so that a store may look before it locks.
+    /// Whether the executions that it first asks for are unlikely to exist. A store may then look for them without
+    /// taking locks.
     pub fn expects_new(&self) -> bool {
         self.expects_new
     }
 
-    /// Set if it holds the items of many callers, who must not all wait for the lock of one. A store in which every
-    /// write takes the same lock has no use for it.
+    /// The limit on waiting for locks. A batch has one, so that a lock which one item needs does not delay all the
+    /// others. A store in which every write takes the same lock can ignore it.
     pub fn lock_limit(&self) -> Option<&LockLimit> {
         self.lock_limit.as_deref()
     }
@@ -103,7 +115,7 @@ impl Job {
     }
 }
 
-/// A rule that panics fails its own operation, not the thread that all of the store's jobs share.
+/// A rule that panics fails its own operation, not the thread that all of the store's transactions share.
 fn decide_or_refuse<T>(
     view: &View,
     now: Timestamp,
@@ -116,9 +128,9 @@ fn decide_or_refuse<T>(
 }
 
 impl<T> Answer<T> {
-    /// The answer of the job's last run.
+    /// The answer of the transaction's last run.
     pub fn take(self) -> Result<T> {
         let answer = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
-        answer.unwrap_or_else(|| Err(EngineError::corruption("the store finished a job without running it")))
+        answer.unwrap_or_else(|| Err(EngineError::corruption("the store finished a transaction without running it")))
     }
 }

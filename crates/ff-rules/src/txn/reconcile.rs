@@ -1,5 +1,6 @@
-//! The end of every run. Counts, quota slots, reservations, the tag index and hints all follow from comparing each
-//! saved execution with how it was loaded, so no transition can forget them.
+//! The end of every run, which derives all that must agree with the executions: counts, quota slots, reservations, the
+//! tag index, events and hints. It compares each saved execution with how it was before, so no rule has to update
+//! those, and none can forget to.
 
 use std::collections::BTreeMap;
 
@@ -8,17 +9,17 @@ use ff_core::{Hint, State, creation_key, limits};
 use super::{Halt, Ruling, Txn};
 use crate::{
     admission,
-    event::Happened,
+    event::EventBody,
     flow,
     record::{Exec, Packer, keys},
     storage::{Changes, CountChange, ExecutionWrite, RecordRow, RecordWrite, Timer, TimerClass},
 };
 
 impl Txn<'_> {
-    pub(super) fn settle(&mut self) -> Ruling<()> {
+    pub(super) fn reconcile(&mut self) -> Ruling<()> {
         flow::advance_touched(self)?;
-        let slots = admission::settle_quotas(self);
-        admission::settle_reservations(self).and(slots)?;
+        let slots = admission::reconcile_quotas(self);
+        admission::reconcile_reservations(self).and(slots)?;
         self.index_tags();
         self.stamp_timers();
         Ok(())
@@ -43,18 +44,19 @@ impl Txn<'_> {
         }
     }
 
-    /// Settles what has been saved so far, so that the rest of the rule sees the work and the slots that this released.
+    /// Reconciles what has been saved so far, so that the rest of the rule sees the work and the slots that this
+    /// released.
     pub(crate) fn end_stage(&mut self) -> Ruling<()> {
-        self.settle()?;
+        self.reconcile()?;
         if !self.wants.is_empty() {
             return Err(Halt::Missing);
         }
         self.log_events();
         for saved in &mut self.saved {
-            (saved.settled, saved.earlier) = (true, None);
+            (saved.reconciled, saved.earlier) = (true, None);
             self.released.extend(saved.now().filter(|now| now.is_ready()).map(|now| now.id));
         }
-        (self.saved_in_stage, self.forgiving) = (0, false);
+        (self.saved_in_stage, self.sets_damage_aside) = (0, false);
         Ok(())
     }
 
@@ -95,16 +97,16 @@ impl Txn<'_> {
         for event in self.events.drain(..) {
             if let Some(saved) = self.saved_at.get(&event.id).map(|index| &mut self.saved[*index]) {
                 saved.announced = true;
-                self.event_log.push(&saved.execution, event.attempt, &event.happened);
+                self.event_log.push(&saved.execution, event.attempt, &event.body);
             }
         }
-        for saved in self.saved.iter().filter(|saved| !saved.announced && !saved.settled) {
+        for saved in self.saved.iter().filter(|saved| !saved.announced && !saved.reconciled) {
             let now = &saved.execution;
             if saved.removed {
-                self.event_log.push(now, None, &Happened::Removed);
+                self.event_log.push(now, None, &EventBody::Removed);
             } else if self.before_stage(saved).is_none_or(|was| (was.state, was.priority) != (now.state, now.priority))
             {
-                self.event_log.push(now, None, &Happened::Changed);
+                self.event_log.push(now, None, &EventBody::Changed);
             }
         }
     }
@@ -151,7 +153,8 @@ impl Txn<'_> {
         }
     }
 
-    /// Maintenance finds later timers by polling, and is already on its way to one that only moves back.
+    /// Wakes maintenance for a timer that is due soon and earlier than it was. Maintenance finds distant timers by
+    /// polling, and one that was postponed cannot make it late.
     fn hint_if_sooner(&self, before: Option<Timer>, after: Option<Timer>, changes: &mut Changes) {
         let horizon = TimerClass::Due.at(self.now.plus_ms(2 * limits::POLL_MS));
         if after.is_some_and(|after| after < horizon && before.is_none_or(|before| after < before)) {
