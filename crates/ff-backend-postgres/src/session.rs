@@ -107,10 +107,6 @@ impl<'c> Session<'c> {
         Self { connection, context, stage: Stage::CallerOwned, lock_wait: context.lock_wait() }
     }
 
-    pub fn is_open(&self) -> bool {
-        self.stage != Stage::Idle
-    }
-
     pub fn is_caller_owned(&self) -> bool {
         self.stage == Stage::CallerOwned
     }
