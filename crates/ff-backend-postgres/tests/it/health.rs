@@ -28,10 +28,12 @@ fn set_read_only(server: &Server, value: &str) {
 #[tokio::test]
 #[ignore = "needs Postgres"]
 async fn connections_follow_the_server_that_takes_writes() {
-    let [first, second] = [(); 2].map(|()| Server::postgres(Options::new()).unwrap());
+    let first = Server::postgres(Options::new()).unwrap();
     let store = Namespace::on(&first.url()).await;
+    // A process moves only to a copy of its own deployment.
+    let second = first.replica(Options::new()).unwrap();
+    second.promote().unwrap();
     let on_second = store.url.replace(&first.address(), &second.address());
-    ff_backend_postgres::migrate(&on_second).await.unwrap();
     let fallback = format!("fallback={}", second.address());
     let (producer, idle) = (store.connect_with(&fallback).await, store.connect_with(&fallback).await);
     let (old, mut hints) = (producer.create_execution(job()).await.unwrap().id, idle.hints().subscribe());
