@@ -36,7 +36,7 @@ pub struct HttpBackend {
     link: Link,
     hints: Hints,
     store: Capabilities,
-    /// `None` for a server of 0.1.0, which neither names them nor answers each submission of a batch.
+    /// `None` for a server of 0.1.0, which neither lists the partitions that are down nor has `executions/each`.
     down: Option<DownPartitions>,
     /// Cleared once the server has refused it. The server maintains its store anyway.
     may_maintain: AtomicBool,

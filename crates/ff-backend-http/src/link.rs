@@ -42,7 +42,7 @@ struct Inner {
     shown: StoreUrl,
     calls: Client,
     /// A connection is driven by the runtime that opened it. Workers renew from a runtime that handlers cannot
-    /// block, so renewals must never borrow a connection from the others.
+    /// block, so renewals must never use a connection of the other calls.
     renewals: Client,
     timeout: Duration,
     /// Each call in flight holds a read lock.
@@ -204,7 +204,7 @@ impl Request<'_> {
     }
 
     /// For calls whose work grows with what is stored.
-    pub(crate) fn patiently(self) -> Self {
+    pub(crate) fn long_running(self) -> Self {
         Self { timeout: self.timeout.max(Duration::from_secs(3_600)), ..self }
     }
 

@@ -9,7 +9,7 @@ use crate::{link::Link, wire::ServerInfo};
 
 const FRESH_FOR: Duration = Duration::from_millis(500);
 /// The answer only improves a choice, so no call waits long for it.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The partitions, and when the server was last asked for them.
 #[derive(Debug)]
@@ -29,7 +29,7 @@ impl DownPartitions {
             }
             *asked_at = Instant::now();
         }
-        if let Ok(Ok(server)) = tokio::time::timeout(PATIENCE, link.get("server").read::<ServerInfo>()).await {
+        if let Ok(Ok(server)) = tokio::time::timeout(TIMEOUT, link.get("server").read::<ServerInfo>()).await {
             self.known().0 = server.down_partitions.unwrap_or_default();
         }
         self.known().0.clone()

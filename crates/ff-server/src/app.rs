@@ -12,7 +12,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     Config, api,
-    claims::{Desk, LeasedLanes, Roster},
+    claims::{Announcer, ClaimQueues, LeasedLanes},
     dashboard::{self, Activity},
     event_log::EventLog,
     metrics::Metrics,
@@ -39,9 +39,9 @@ pub(crate) struct App {
     pub(crate) closing: CancellationToken,
     /// What shutdown waits for.
     pub(crate) tasks: TaskTracker,
-    pub(crate) desk: Arc<Desk>,
+    pub(crate) claim_queues: Arc<ClaimQueues>,
     pub(crate) event_log: Arc<EventLog>,
-    pub(crate) roster: Roster,
+    pub(crate) announcer: Announcer,
     pub(crate) activity: Activity,
     pub(crate) leased_lanes: LeasedLanes,
     /// Bytes of request bodies that may still be held.
@@ -61,9 +61,9 @@ impl App {
         let (store, closing, tasks) = (client.backend().clone(), CancellationToken::new(), TaskTracker::new());
         let semaphore = |permits: usize| Semaphore::new(permits.min(Semaphore::MAX_PERMITS));
         Self {
-            desk: Desk::new(store.clone(), tasks.clone(), closing.clone()),
+            claim_queues: ClaimQueues::new(store.clone(), tasks.clone(), closing.clone()),
             event_log: EventLog::new(store.clone()),
-            roster: Roster::default(),
+            announcer: Announcer::default(),
             activity: Activity::default(),
             leased_lanes: LeasedLanes::default(),
             body_room: semaphore(config.max_body_bytes.saturating_mul(8)),

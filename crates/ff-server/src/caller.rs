@@ -39,7 +39,7 @@ impl Caller {
     }
 
     /// The caller of a public route, who has no scope and no lane.
-    pub(crate) fn stranger(app: &Arc<App>) -> Self {
+    pub(crate) fn anonymous(app: &Arc<App>) -> Self {
         Self { app: app.clone(), permit: Permit::new([], Timestamp::MAX).lanes(Vec::<String>::new()) }
     }
 

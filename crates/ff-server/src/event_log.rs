@@ -1,4 +1,4 @@
-//! Lets the followers of the event log share their reads, so that a thousand cost the store what one does.
+//! Lets the followers of the event log share their reads, so that a thousand cost the store no more than one.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -35,10 +35,10 @@ pub(crate) struct EventLog {
     reads: Mutex<Reads>,
 }
 
-/// Each under the cursor that it starts after.
+/// Reads of the log, each stored under the cursor that it starts after.
 #[derive(Default)]
 struct Reads {
-    /// A read ends with its last follower.
+    /// A read in flight is dropped when its last follower leaves.
     awaited: HashMap<Cursor, WeakShared<Read>>,
     answered: VecDeque<(Cursor, Arc<EventPage>)>,
 }

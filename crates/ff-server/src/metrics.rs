@@ -23,7 +23,7 @@ use crate::app::App;
 
 /// How long a scrape reads events before it leaves the rest to the next one.
 const EVENT_READING: Duration = Duration::from_secs(2);
-const STORE_PATIENCE: Duration = Duration::from_secs(5);
+const STORE_TIMEOUT: Duration = Duration::from_secs(5);
 
 // A counter that appears only with its first event hides that event from `rate`. So the series of these start at 0
 // when a route or an operation is first used, and those of a lane when a scrape first finds it.
@@ -213,7 +213,7 @@ impl Metrics {
     /// The metrics as text. The server's own are there even while the store is not.
     pub(crate) async fn scrape(&self, app: &App, as_open_metrics: bool) -> String {
         let mut present = Registry::with_prefix("ff");
-        let read = tokio::time::timeout(STORE_PATIENCE, self.read_lanes(&*app.store, &mut present)).await;
+        let read = tokio::time::timeout(STORE_TIMEOUT, self.read_lanes(&*app.store, &mut present)).await;
         let up = matches!(read, Ok(Ok(())));
         present.register("store_up", "Whether the store answered this scrape", ConstGauge::new(i64::from(up)));
         present.register(

@@ -81,7 +81,7 @@ listing! {
 
 shape! {
     /// How long a read may wait.
-    pub struct Patience {}
+    pub struct LongPoll {}
     optional {
         /// Up to an hour.
         wait_ms: u64,

@@ -36,10 +36,10 @@ impl Control for HttpBackend {
 
     async fn cancel_matching(&self, query: &ExecutionQuery, reason: &str) -> Result<BulkOutcome> {
         let body = wire::CancelMatching::new(query.clone(), Some(reason.to_owned()));
-        self.link.post("cancellations", &body).patiently().read().await
+        self.link.post("cancellations", &body).long_running().read().await
     }
 
     async fn replay_matching(&self, query: &ExecutionQuery) -> Result<BulkOutcome> {
-        self.link.post("replays", &wire::ReplayMatching::new(query.clone())).patiently().read().await
+        self.link.post("replays", &wire::ReplayMatching::new(query.clone())).long_running().read().await
     }
 }

@@ -13,7 +13,7 @@ impl Events for HttpBackend {
     }
 }
 
-/// An empty page means that the reader has caught up, so dropped events must not make one.
+/// An empty page means that the reader has caught up, so this reads on if every event of a page was dropped.
 async fn known_events<F>(mut cursor: Cursor, read: impl Fn(Cursor) -> F) -> Result<EventPage>
 where
     F: Future<Output = Result<SentPage>>,
@@ -35,7 +35,7 @@ struct SentPage {
     cursor: Cursor,
 }
 
-/// `None` for a kind that this release lacks. A faulty event of a known kind is an error, lest it be lost unseen.
+/// `None` for a kind that this release lacks. A faulty event of a known kind is an error, so that it is not lost silently.
 struct SentEvent(Option<Event>);
 
 impl<'de> Deserialize<'de> for SentEvent {

@@ -15,7 +15,7 @@ impl Flows for HttpBackend {
         graph.flow.prepare()?;
         let names: Vec<_> = graph.members.iter().map(|member| member.name.clone()).collect();
         let flow: wire::SubmittedFlow =
-            self.link.post("flows", &wire::FlowGraph::from(graph)).patiently().read().await?;
+            self.link.post("flows", &wire::FlowGraph::from(graph)).long_running().read().await?;
         let member = |name| flow.executions.get(&name).map(|id| Member::new(name, *id));
         Ok(SubmittedFlow::new(flow.id, flow.duplicate, names.into_iter().filter_map(member).collect::<Vec<_>>()))
     }

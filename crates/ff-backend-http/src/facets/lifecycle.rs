@@ -40,7 +40,7 @@ impl Lifecycle for HttpBackend {
     }
 
     async fn prepare(&self) -> Result<Prepared> {
-        Ok(self.link.post("prepare", &wire::Empty::new()).patiently().read::<wire::Preparation>().await?.outcome)
+        Ok(self.link.post("prepare", &wire::Empty::new()).long_running().read::<wire::Preparation>().await?.outcome)
     }
 
     async fn shutdown_prepare(&self, grace: Duration) -> Result<()> {

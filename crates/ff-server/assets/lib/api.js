@@ -8,7 +8,7 @@ import { LongInteger } from "./format.js";
 
 const ROOT = new URL("../../../", import.meta.url);
 const TOKEN = `flowfabric-token:${ROOT.pathname}`;
-const READ_PATIENCE_MS = 15_000;
+const READ_TIMEOUT_MS = 15_000;
 
 export class Problem extends Error {
   /**
@@ -108,7 +108,7 @@ async function call(route, request, read) {
  * @returns {Promise<any>}
  */
 export function get(route, query = {}, cancel) {
-  const signal = AbortSignal.any([AbortSignal.timeout(READ_PATIENCE_MS), ...(cancel ? [cancel] : [])]);
+  const signal = AbortSignal.any([AbortSignal.timeout(READ_TIMEOUT_MS), ...(cancel ? [cancel] : [])]);
   return call(route + queryString(query), { signal }, readJson);
 }
 

@@ -61,7 +61,7 @@ async fn report_usage(call: Call, Body(body): Body<wire::TaskUsage>) -> Reply<Js
     call.lease(&body.handle).await?;
     let usage = Usage::new(body.usage).dedup_key(body.dedup_key);
     let outcome = match call.store().report_usage(&body.handle, usage.clone()).await {
-        // Others fall back on the budget's own route, which a confined token cannot reach.
+        // After a lost lease a worker reports to the budget's own route. A confined token cannot, so do it here.
         Err(error) if error.is_lease_lost() && call.is_confined() => {
             let execution = call.store().describe_execution(body.handle.fence()?.execution_id).await?;
             call.store().report_usage_admin(&execution.and_then(|found| found.budget).ok_or(error)?, usage).await

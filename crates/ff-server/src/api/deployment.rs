@@ -16,7 +16,7 @@ use crate::{
     web::{Access, Body, Call, Json, Operation, Output, Query, Raw, Reply, Routes},
 };
 
-const PING_PATIENCE: Duration = Duration::from_secs(2);
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -65,8 +65,8 @@ async fn check_readiness(call: Call, raw: Raw) -> Reply<Json<wire::Health>> {
 
 /// Anyone may ask for readiness, so only the log says what is wrong with the store.
 async fn answers<T>(check: impl Future<Output = ff_core::Result<T>>) -> bool {
-    let late = |_| Err(EngineError::Timeout { op: "the check of readiness", elapsed: PING_PATIENCE });
-    let answer = tokio::time::timeout(PING_PATIENCE, check).await.unwrap_or_else(late);
+    let late = |_| Err(EngineError::Timeout { op: "the check of readiness", elapsed: PING_TIMEOUT });
+    let answer = tokio::time::timeout(PING_TIMEOUT, check).await.unwrap_or_else(late);
     answer.inspect_err(|error| tracing::warn!(%error, "the store is not ready")).is_ok()
 }
 

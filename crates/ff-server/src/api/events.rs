@@ -26,7 +26,7 @@ pub(super) fn add_to(routes: &mut Routes) {
 
 async fn read_events(call: Call, Query(range): Query<wire::EventRange>) -> Reply<Json<EventPage>> {
     let (mut cursor, limit) = (range.cursor, range.limit.unwrap_or(limits::DEFAULT_PAGE));
-    // An empty page means that the reader has caught up, so other lanes' events must not make one.
+    // An empty page means that the reader has caught up, so read on if the filter leaves nothing.
     loop {
         let mut page = call.store().read_events(&cursor, limit).await?;
         let caught_up = page.events.is_empty();

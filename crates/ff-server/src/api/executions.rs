@@ -13,7 +13,7 @@ use serde_json::json;
 use super::trace;
 use crate::web::{Access, Body, Call, Created, InPieces, Json, Next, Operation, Output, Query, Reply, Routes};
 
-const SEARCH_PATIENCE: Duration = Duration::from_secs(2);
+const LONGEST_SEARCH: Duration = Duration::from_secs(2);
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -51,7 +51,7 @@ async fn list_executions(call: Call, Query(search): Query<wire::Search>) -> Repl
     let query = search.filter()?;
     let mut page = call.list_executions(&query, request.clone()).await?;
     // A store may stop after a bounded scan, and few callers expect a short page before the end.
-    while page.next_cursor.is_some() && page.items.len() < request.limit as usize && started.elapsed() < SEARCH_PATIENCE
+    while page.next_cursor.is_some() && page.items.len() < request.limit as usize && started.elapsed() < LONGEST_SEARCH
     {
         let rest = request.clone().cursor(page.next_cursor).limit(request.limit - page.items.len() as u32);
         let more = call.list_executions(&query, rest).await?;
@@ -78,9 +78,9 @@ async fn read_state(call: Call, (): ()) -> Reply<Json<wire::CurrentState>> {
     Ok(Json(wire::CurrentState::new(state.ok_or_else(|| EngineError::not_found("execution", id))?)))
 }
 
-async fn read_result(call: Call, Query(patience): Query<wire::Patience>) -> Reply<ResultBytes> {
+async fn read_result(call: Call, Query(poll): Query<wire::LongPoll>) -> Reply<ResultBytes> {
     let id = call.execution().await?;
-    let outcome = match call.within(patience.wait_ms, call.app.client.outcome(id)).await? {
+    let outcome = match call.within(poll.wait_ms, call.app.client.outcome(id)).await? {
         Some(outcome) => Some(outcome),
         None => call.store().read_outcomes(&[id]).await?.pop().flatten(),
     };

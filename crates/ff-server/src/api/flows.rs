@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// How long a cancellation that sets no `wait_ms` works on the flow's backlog.
-const COURTESY: Duration = Duration::from_secs(5);
+const DEFAULT_CANCEL_WAIT: Duration = Duration::from_secs(5);
 
 #[rustfmt::skip]
 pub(super) fn add_to(routes: &mut Routes) {
@@ -88,7 +88,7 @@ async fn cancel_flow(call: Call, Body(body): Body<wire::CancelFlow>) -> Reply<Js
     let wait = body.wait_ms.filter(|ms| *ms > 0).map(Duration::from_millis).map_or(CancelWait::No, CancelWait::UpTo);
     let cancellation = store.cancel_flow(id, body.policy, wait).await?;
     let started = std::time::Instant::now();
-    while body.wait_ms.is_none() && started.elapsed() < COURTESY && store.advance_flow(id).await? {}
+    while body.wait_ms.is_none() && started.elapsed() < DEFAULT_CANCEL_WAIT && store.advance_flow(id).await? {}
     Ok(Json(wire::CancelledFlow::new(describe(&call, id).await?, cancellation.already_ended)))
 }
 
@@ -143,7 +143,7 @@ async fn start_flow(call: Call, _: Body<Empty>) -> Reply<Json<Empty>> {
     done(call.store().start_flow(call.flow().await?).await)
 }
 
-/// Leaving some out would pass for the whole, so a page with a neighbour out of reach is refused.
+/// A filtered page would look complete, so a page with a neighbour that the token does not reach is refused.
 async fn check_neighbours(call: &Call, ids: Vec<ExecutionId>) -> Result<()> {
     for id in ids {
         if !call.sees(id).await? {

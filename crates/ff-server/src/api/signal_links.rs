@@ -1,4 +1,4 @@
-//! What a signal token lets a stranger do. Mail scanners fetch links, so only a POST decides anything.
+//! What a signal token lets an anonymous caller do. Mail scanners fetch links, so only a POST decides anything.
 
 use axum::{http::header, response::Response};
 use ff_core::{EngineError, PageRequest, Result, codec::token};
@@ -32,7 +32,7 @@ struct Form {
 impl Input for Sent {
     fn read(call: &mut Call) -> Result<Self> {
         let says_form = call.header(header::CONTENT_TYPE).is_some_and(|kind| kind.contains("x-www-form-urlencoded"));
-        // `curl -d` says so of JSON too, but a form starts with the name of a field.
+        // `curl -d` gives JSON a form's content type too. Only a real form starts with the name of a field.
         if !says_form || !call.body.first().is_some_and(u8::is_ascii_alphabetic) {
             return Body::parse(&call.body).map(Self);
         }

@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 use tokio::time::Instant;
 
 use crate::{
-    claims::{Haul, Roster},
+    claims::{Announcer, Undelivered},
     web::{Access, Body, Call, Json, Query, Reply, Routes, done},
 };
 
@@ -28,31 +28,31 @@ async fn claim(call: Call, Body(body): Body<wire::Claim>) -> Reply<Json<wire::Cl
     let (wait_ms, bare, request) = (body.wait_ms, body.bare, ClaimRequest::from(body));
     request.validate()?;
     call.check_lane(&request.lane)?;
-    let (patience, _place) = call.patience(wait_ms)?;
-    let (app, until) = (&call.app, Instant::now() + patience);
-    let mut haul = loop {
+    let (wait, _place) = call.begin_wait(wait_ms)?;
+    let (app, until) = (&call.app, Instant::now() + wait);
+    let mut claimed = loop {
         if !bare {
-            app.roster.announce(&call, &request).await;
+            app.announcer.announce(&call, &request).await;
         }
-        if request.max == 0 || (bare && patience.is_zero()) {
-            break app.answer_room.claim(app.desk.claim_alone(request)).await?;
+        if request.max == 0 || (bare && wait.is_zero()) {
+            break app.answer_room.claim(app.claim_queues.claim_alone(request)).await?;
         }
         let left = until.saturating_duration_since(Instant::now());
-        let haul = app.desk.claim(request.clone(), left.min(Roster::REFRESH)).await?;
-        if !haul.tasks.is_empty() || left <= Roster::REFRESH || app.closing.is_cancelled() {
-            break haul;
+        let claimed = app.claim_queues.claim(request.clone(), left.min(Announcer::REFRESH)).await?;
+        if !claimed.tasks.is_empty() || left <= Announcer::REFRESH || app.closing.is_cancelled() {
+            break claimed;
         }
     };
-    let resolutions = if bare { Vec::new() } else { latest_waits(&call, &mut haul).await? };
-    // A refusal drops the haul, which hands its work back.
+    let resolutions = if bare { Vec::new() } else { latest_waits(&call, &mut claimed).await? };
+    // A refusal drops `claimed`, which hands its work back.
     let signals = resolutions.iter().map(|(_, resolution)| signal_bytes(resolution));
-    app.answer_room.check("/v1/claims", haul.tasks.iter().map(|task| task.payload.len()).chain(signals).sum())?;
+    app.answer_room.check("/v1/claims", claimed.tasks.iter().map(|task| task.payload.len()).chain(signals).sum())?;
     if call.is_confined() {
-        app.leased_lanes.remember(&haul.tasks);
+        app.leased_lanes.remember(&claimed.tasks);
     }
 
-    let again = haul.again;
-    let mut claims = wire::Claims::new(haul.deliver().into_iter().map(Into::into).collect());
+    let again = claimed.again;
+    let mut claims = wire::Claims::new(claimed.deliver().into_iter().map(Into::into).collect());
     claims.again = again;
     for (index, resolution) in resolutions {
         let item = &mut claims.items[index];
@@ -64,10 +64,10 @@ async fn claim(call: Call, Body(body): Body<wire::Claim>) -> Reply<Json<wire::Cl
 
 /// How the latest wait of each resumed task ended, by the task's place.
 ///
-/// Tasks leave the haul once their signals fill a reply, and so does one whose wait cannot be read.
-async fn latest_waits(call: &Call, haul: &mut Haul) -> Result<Vec<(usize, Resolution)>> {
+/// Once the signals fill a reply, the remaining tasks are handed back. A task whose wait is damaged is failed.
+async fn latest_waits(call: &Call, claimed: &mut Undelivered) -> Result<Vec<(usize, Resolution)>> {
     let has_waited = |task: &Claimed| task.handle.kind() == HandleKind::Resumed && task.steps > 0;
-    let ids: Vec<_> = haul.tasks.iter().map(|task| has_waited(task).then_some(task.id)).collect();
+    let ids: Vec<_> = claimed.tasks.iter().map(|task| has_waited(task).then_some(task.id)).collect();
     let read = |id| async move {
         match id {
             Some(id) => call.app.answer_room.claim(call.store().observe_signals(id)).await,
@@ -88,13 +88,13 @@ async fn latest_waits(call: &Call, haul: &mut Haul) -> Result<Vec<(usize, Resolu
             // Handed back, it would be first in the queue at every claim.
             Err(error) if error.code() == "corruption" => {
                 let failure = Failure::new(error.to_string()).class(FailureClass::Permanent);
-                haul.end(kept, Ending::fail(failure, None));
+                claimed.end(kept, Ending::fail(failure, None));
             }
             Err(error) if kept == 0 => return Err(error),
             Err(_) => break,
         }
     }
-    haul.truncate(kept);
+    claimed.truncate(kept);
     Ok(found)
 }
 
@@ -115,6 +115,6 @@ async fn register_worker(call: Call, Body(profile): Body<WorkerProfile>) -> Repl
 async fn deregister_worker(call: Call, (): ()) -> Reply<Json<Empty>> {
     let worker = call.name("worker")?;
     call.check_worker(worker).await?;
-    call.app.roster.forget(worker);
+    call.app.announcer.forget(worker);
     done(call.store().deregister_worker(worker).await)
 }

@@ -7,7 +7,8 @@ use ff_core::{Claimed, Fence};
 
 const MOST: usize = 50_000;
 
-/// The lanes of leases given to confined callers, which saves a read on each of their writes. A miss only costs it.
+/// The lanes of leases given to confined callers, so that checking their writes needs no read of the store.
+/// A lease that is missing here is looked up there.
 #[derive(Default)]
 pub(crate) struct LeasedLanes(Mutex<HashMap<Fence, String>>);
 

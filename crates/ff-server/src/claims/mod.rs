@@ -1,11 +1,11 @@
 //! What stands between workers' requests and the store's claims.
 
-mod desk;
-mod haul;
+mod announcer;
 mod lanes;
-mod roster;
+mod queue;
+mod undelivered;
 
-pub(crate) use desk::Desk;
-pub(crate) use haul::Haul;
+pub(crate) use announcer::Announcer;
 pub(crate) use lanes::LeasedLanes;
-pub(crate) use roster::Roster;
+pub(crate) use queue::ClaimQueues;
+pub(crate) use undelivered::Undelivered;

@@ -18,7 +18,7 @@ use utoipa::ToSchema;
 use super::answer;
 use crate::web::{Call, Input, Query, Reply};
 
-const SLOT_MS: i64 = 5_000;
+const BUCKET_MS: i64 = 5_000;
 const KEPT_MS: i64 = 3_600_000;
 const BARS: i64 = 60;
 const WATCHED_FOR: Duration = Duration::from_secs(30);
@@ -33,7 +33,7 @@ pub(crate) struct Activity(Mutex<Tallies>);
 
 #[derive(Default)]
 struct Tallies {
-    lanes: BTreeMap<String, VecDeque<Slot>>,
+    lanes: BTreeMap<String, VecDeque<Bucket>>,
     /// The stretches of store time whose events were all counted, in order.
     counted: VecDeque<Range<i64>>,
     /// Where the last stretch ends in the log; empty if it was abandoned.
@@ -41,7 +41,7 @@ struct Tallies {
     watched_at: Option<Instant>,
 }
 
-struct Slot {
+struct Bucket {
     start: i64,
     completed: u32,
     failed: u32,
@@ -97,14 +97,14 @@ impl Activity {
 impl Tallies {
     fn count(&mut self, events: &[Event], cursor: &Cursor, reached: Timestamp) {
         for event in events.iter().filter(|event| event.kind == EventKind::Completion) {
-            let (slots, at) = (self.lanes.entry(event.lane.clone()).or_default(), event.at.as_millis());
-            // Commit order is nearly time order. A straggler counts in the latest slot.
-            if slots.back().is_none_or(|slot| at >= slot.start + SLOT_MS) {
-                slots.push_back(Slot { start: at - at % SLOT_MS, completed: 0, failed: 0 });
+            let (buckets, at) = (self.lanes.entry(event.lane.clone()).or_default(), event.at.as_millis());
+            // Commit order is nearly time order. An event that is out of order counts in the latest bucket.
+            if buckets.back().is_none_or(|bucket| at >= bucket.start + BUCKET_MS) {
+                buckets.push_back(Bucket { start: at - at % BUCKET_MS, completed: 0, failed: 0 });
             }
-            match (slots.back_mut(), event.state) {
-                (Some(slot), State::Completed) => slot.completed += 1,
-                (Some(slot), State::Failed | State::Expired) => slot.failed += 1,
+            match (buckets.back_mut(), event.state) {
+                (Some(bucket), State::Completed) => bucket.completed += 1,
+                (Some(bucket), State::Failed | State::Expired) => bucket.failed += 1,
                 _ => {}
             }
         }
@@ -114,9 +114,9 @@ impl Tallies {
         }
         let oldest = reached.as_millis() - KEPT_MS;
         self.counted.retain(|stretch| stretch.end >= oldest);
-        self.lanes.retain(|_, slots| {
-            slots.drain(..slots.partition_point(|slot| slot.start < oldest));
-            !slots.is_empty()
+        self.lanes.retain(|_, buckets| {
+            buckets.drain(..buckets.partition_point(|bucket| bucket.start < oldest));
+            !buckets.is_empty()
         });
     }
 
@@ -146,7 +146,7 @@ struct Chart<'a> {
 pub(super) async fn read(mut call: Call) -> Reply<Response> {
     let Query(Window { minutes }) = Query::read(&mut call)?;
     let bar_ms = (i64::from(minutes) * 60_000).min(KEPT_MS) / BARS;
-    let bar_ms = (bar_ms - bar_ms % SLOT_MS).max(SLOT_MS);
+    let bar_ms = (bar_ms - bar_ms % BUCKET_MS).max(BUCKET_MS);
     let start = (call.store().now().await?.as_millis() / bar_ms + 1 - BARS) * bar_ms;
 
     let mut tallies = call.app.activity.tallies();
@@ -155,13 +155,13 @@ pub(super) async fn read(mut call: Call) -> Reply<Response> {
         (0..BARS).map(|bar| tallies.counted_ms(start + bar * bar_ms..start + (bar + 1) * bar_ms)).collect();
     let zeros = || vec![0; BARS as usize];
     let (mut completed, mut failed, mut lanes) = (zeros(), zeros(), BTreeMap::new());
-    for (lane, slots) in tallies.lanes.iter().filter(|(lane, _)| call.permit.reaches(lane)) {
+    for (lane, buckets) in tallies.lanes.iter().filter(|(lane, _)| call.permit.reaches(lane)) {
         let mut own = zeros();
-        for slot in slots.iter().filter(|slot| (start..start + BARS * bar_ms).contains(&slot.start)) {
-            let bar = ((slot.start - start) / bar_ms) as usize;
-            own[bar] += u64::from(slot.completed);
-            completed[bar] += u64::from(slot.completed);
-            failed[bar] += u64::from(slot.failed);
+        for bucket in buckets.iter().filter(|bucket| (start..start + BARS * bar_ms).contains(&bucket.start)) {
+            let bar = ((bucket.start - start) / bar_ms) as usize;
+            own[bar] += u64::from(bucket.completed);
+            completed[bar] += u64::from(bucket.completed);
+            failed[bar] += u64::from(bucket.failed);
         }
         if lanes.len() < limits::PAGE {
             lanes.insert(lane.as_str(), own);

@@ -1,8 +1,8 @@
 //! Accepting connections, within limits that `axum::serve` does not have.
 
 mod idle;
-mod stall;
 mod tls;
+mod write_timeout;
 
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
@@ -17,7 +17,7 @@ use tokio::{
 use tokio_util::either::Either;
 
 pub use self::tls::Tls;
-use self::{idle::HeadTimer, stall::Stall};
+use self::{idle::HeadTimer, write_timeout::WriteTimeout};
 use crate::app::App;
 
 /// A bound address, with or without TLS.
@@ -70,7 +70,7 @@ impl Listener {
                     });
                 }
                 Err(error) => {
-                    // Usually the limit on open files, which only time lifts.
+                    // The usual cause is the limit on open files, so wait for connections to close.
                     tracing::warn!(%error, "cannot accept a connection");
                     time::sleep(Duration::from_millis(100)).await;
                 }
@@ -80,13 +80,13 @@ impl Listener {
 }
 
 async fn connect(app: Arc<App>, router: Router, socket: TcpStream, tls: Option<Tls>) -> io::Result<()> {
-    let patience = app.config.client_timeout;
+    let timeout = app.config.client_timeout;
     socket.set_nodelay(true)?;
-    let socket = Stall::new(socket, patience);
+    let socket = WriteTimeout::new(socket, timeout);
     let timer = HeadTimer::new(app.config.idle_time(), socket.received.clone());
     let transport = match tls {
         Some(tls) => {
-            match app.closing.run_until_cancelled(time::timeout(patience, tls.acceptor().accept(socket))).await {
+            match app.closing.run_until_cancelled(time::timeout(timeout, tls.acceptor().accept(socket))).await {
                 Some(handshake) => Either::Left(Box::new(handshake??)),
                 None => return Ok(()),
             }
@@ -95,7 +95,7 @@ async fn connect(app: Arc<App>, router: Router, socket: TcpStream, tls: Option<T
     };
     let connection = http1::Builder::new()
         .timer(timer)
-        .header_read_timeout(patience)
+        .header_read_timeout(timeout)
         .serve_connection(TokioIo::new(transport), TowerToHyperService::new(router))
         .with_upgrades();
     let mut connection = std::pin::pin!(connection);

@@ -21,7 +21,7 @@ pub(super) async fn log_name(store: &dyn EngineBackend) -> Result<Bytes> {
     }
 }
 
-/// Tells apart views that would not hold the same, such as one shape seen with two tokens.
+/// Tells apart views whose contents may differ, such as one shape seen with two tokens.
 pub(super) fn fingerprint(log_name: &[u8], shape: &Shape, caller: &Caller) -> u64 {
     let view = (log_name, shape.shape_type.to_string(), &shape.field_filter, &caller.permit.lanes);
     wire::checksum(&serde_json::to_vec(&view).unwrap_or_default()).into()

@@ -1,6 +1,6 @@
 //! Applying pushes once and in order: apply, save the ledger, answer.
 //!
-//! After a crash between the first two the commands are applied again, which their ids and keys make harmless.
+//! After a crash between the first two steps, the commands are applied again, which their ids and keys make harmless.
 
 use std::{
     collections::VecDeque,
@@ -71,7 +71,7 @@ impl Round<'_> {
             Ok(command) => {
                 self.submit().await?;
                 if let Err(error) = act(self.caller, &command).await {
-                    self.ledger.reject(rejection(id, &for_good(error)?));
+                    self.ledger.reject(rejection(id, &permanent(error)?));
                 }
                 return Ok(true);
             }
@@ -99,9 +99,9 @@ impl Round<'_> {
                         }
                     }
                 }
-                (Err(error), [(id, _)]) => self.ledger.reject(rejection(*id, &for_good(error)?)),
+                (Err(error), [(id, _)]) => self.ledger.reject(rejection(*id, &permanent(error)?)),
                 (Err(error), _) => {
-                    for_good(error)?;
+                    permanent(error)?;
                     let (earlier, later) = part.split_at(part.len() / 2);
                     parts.extend([later, earlier]);
                 }
@@ -112,7 +112,7 @@ impl Round<'_> {
 }
 
 /// Passes up an error that is the store's and not the command's, so that the command is sent again.
-pub(super) fn for_good(error: EngineError) -> Result<EngineError> {
+pub(super) fn permanent(error: EngineError) -> Result<EngineError> {
     match error {
         EngineError::Unavailable { .. } | EngineError::Validation { kind: ValidationKind::Configuration, .. } => {
             Err(error)

@@ -18,7 +18,7 @@ use ff_sync::{
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::{mpsc, watch};
 
-use super::{commands::for_good, pace::Lag};
+use super::{commands::permanent, pace::Lag};
 use crate::caller::Caller;
 
 const PART_DOCUMENTS: u32 = 500;
@@ -26,9 +26,9 @@ const PART_DOCUMENTS: u32 = 500;
 const PART_BYTES: usize = 128 << 10;
 const PARALLEL_READS: usize = 4;
 /// Lets the events of a busy store gather, so that a view does not read them one by one.
-const GATHERING: Duration = Duration::from_millis(10);
+const BATCHING_DELAY: Duration = Duration::from_millis(10);
 /// How often a client hears of progress through events that are not its own.
-const QUIET_CLOCK: Duration = Duration::from_secs(10);
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(super) enum Update {
     /// The view cannot be continued, and a snapshot follows.
@@ -43,7 +43,7 @@ pub(super) enum Update {
         operation: Operation,
         document: Vec<u8>,
     },
-    /// All before `cursor` is sent, and with that all that the client had in mind when it asked `question`.
+    /// Every change before `cursor` has been sent. That includes all changes made before the client asked `question`.
     Clock {
         cursor: Cursor,
         question: Option<u64>,
@@ -108,7 +108,7 @@ impl Follower {
             ShapeType::Tag { key, value } => ExecutionQuery::new().tag(TagFilter::new(key, value)),
             ShapeType::Flow(flow) => {
                 return match self.caller.store().list_flow_members(*flow, page).await {
-                    // It may be yet to come, or trimmed.
+                    // The flow may not exist yet, or may have been trimmed.
                     Err(EngineError::NotFound { .. }) => Ok(Page::new(Vec::new(), None)),
                     members => members,
                 };
@@ -118,7 +118,7 @@ impl Follower {
         self.caller.list_executions(&query, page).await
     }
 
-    /// Returns when the log no longer has what follows the cursor, or the client keeps losing ground.
+    /// Returns when the log no longer has what follows the cursor, or the client falls further and further behind.
     async fn follow(&mut self, mut cursor: Cursor, question: &mut Option<(u64, Timestamp)>) -> Result<()> {
         let (app, mut lag) = (self.caller.app.clone(), Lag::new());
         let mut told = Instant::now();
@@ -131,13 +131,13 @@ impl Follower {
                     *question = Some((asked, app.store.now().await?));
                     continue;
                 }
-                // An answer needs a read that began after its question, and that returns even with nothing.
+                // Only a read that began after the client's question can answer it, and it must not wait for events.
                 page = app.store.read_events(&cursor, limits::PAGE as u32), if question.is_some() => page.map(Arc::new),
                 page = app.event_log.page_after(cursor.clone()), if question.is_none() => page,
             };
             let page = match page {
                 Ok(page) => page,
-                Err(error) => return for_good(error).map(drop),
+                Err(error) => return permanent(error).map(drop),
             };
             let changes = self.changes(&page.events).await?;
             let changed = !changes.is_empty();
@@ -150,12 +150,12 @@ impl Follower {
             cursor = page.cursor.clone();
             // A busy log may never give an empty page.
             let answered = question.take_if(|(_, asked_at)| page.events.iter().all(|event| event.at > *asked_at));
-            if changed || answered.is_some() || told.elapsed() > QUIET_CLOCK {
+            if changed || answered.is_some() || told.elapsed() > PROGRESS_INTERVAL {
                 told = Instant::now();
                 self.send(Update::Clock { cursor: cursor.clone(), question: answered.map(|(asked, _)| asked) }).await;
             }
             if page.events.len() < limits::PAGE {
-                tokio::time::sleep(GATHERING).await;
+                tokio::time::sleep(BATCHING_DELAY).await;
             }
         }
     }
@@ -211,7 +211,7 @@ impl Follower {
     }
 }
 
-/// Takes a document back to an event, as far as the event tells. Later events bring it forward again.
+/// Sets the fields that an event carries back to their values at that event. Later events update them again.
 fn as_of(event: &Event, mut document: Document) -> Document {
     if document.state != event.state {
         (document.state, document.attempt) = (event.state, event.attempt);

@@ -1,4 +1,4 @@
-//! A session's first exchange.
+//! A session's first two messages.
 
 use std::{sync::Arc, time::Duration};
 
@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{app::App, caller::Caller};
 
-/// Until then a stranger holds one of the server's streams.
+/// How long a client may take to send its handshake. Until then it holds a stream without having shown a token.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 pub(super) async fn greet(app: &Arc<App>, socket: &mut Socket) -> Result<(Handshake, Caller, Ledger), End> {

@@ -13,17 +13,17 @@ use crate::caller::Caller;
 /// A whole window of rejections must fit in a checkpoint.
 const REASON_BYTES: usize = 512;
 
-/// A value in a checkpoint, which is written only if nobody else has since it was read.
-pub(super) struct Kept<T> {
+/// A value in a checkpoint, which is written only if nobody else has changed it since it was read.
+pub(super) struct Checkpoint<T> {
     store: Arc<dyn EngineBackend>,
     key: String,
     stored: Option<Bytes>,
     pub(super) value: T,
 }
 
-impl<T: Default + Serialize + DeserializeOwned> Kept<T> {
+impl<T: Default + Serialize + DeserializeOwned> Checkpoint<T> {
     pub(super) async fn read(store: &Arc<dyn EngineBackend>, family: &str, names: [&str; 2]) -> Result<Self> {
-        // Two names may be longer than a key.
+        // The names are hashed, since together they may be too long for a key.
         let hash = Sha256::digest(format!("{}:{}{}", names[0].len(), names[0], names[1]));
         let key = format!("sync/{family}/{}", hash[..16].iter().map(|byte| format!("{byte:02x}")).collect::<String>());
         let stored = store.read_checkpoint(&key).await?;
@@ -46,7 +46,7 @@ struct Record {
     /// The last command that was applied or rejected.
     answered: u64,
     digest: u32,
-    /// Those that the client may not have seen, in order.
+    /// The rejections that the client may not have seen, in order.
     rejections: VecDeque<DeltaReject>,
     /// The last rejection that was dropped for lack of room.
     forgotten: u64,
@@ -56,12 +56,13 @@ struct Record {
 pub(super) struct Ledger(Storage);
 
 enum Storage {
-    Named(Kept<Record>),
+    Named(Checkpoint<Record>),
     Anonymous(Record),
 }
 
 impl Ledger {
-    /// Takes the client over from any earlier session, and returns the clock to greet it with. `None` for a fork.
+    /// Takes the client over from any earlier session, and returns the clock to greet it with.
+    /// Returns `None` if the client's history differs from the one stored here.
     pub(super) async fn open(caller: &Caller, lite_id: &str, epoch: u64) -> Result<Option<(Self, Clock)>> {
         let (ledger, last_epoch) = loop {
             if lite_id.is_empty() {
@@ -69,13 +70,13 @@ impl Ledger {
             }
             // With the subject in the key, knowing a client's name does not let another bearer take its place.
             let subject = caller.permit.subject.as_deref().unwrap_or_default();
-            let mut kept = Kept::<Record>::read(caller.store(), "client", [subject, lite_id]).await?;
-            let last_epoch = kept.value.epoch.replace(epoch);
+            let mut checkpoint = Checkpoint::<Record>::read(caller.store(), "client", [subject, lite_id]).await?;
+            let last_epoch = checkpoint.value.epoch.replace(epoch);
             if last_epoch.is_some_and(|last| epoch <= last) {
                 return Ok(None);
             }
-            if kept.write().await? {
-                break (Self(Storage::Named(kept)), last_epoch);
+            if checkpoint.write().await? {
+                break (Self(Storage::Named(checkpoint)), last_epoch);
             }
         };
         let mut clock = ledger.clock();
@@ -84,12 +85,12 @@ impl Ledger {
     }
 
     fn record(&self) -> &Record {
-        let (Storage::Named(Kept { value: record, .. }) | Storage::Anonymous(record)) = &self.0;
+        let (Storage::Named(Checkpoint { value: record, .. }) | Storage::Anonymous(record)) = &self.0;
         record
     }
 
     fn record_mut(&mut self) -> &mut Record {
-        let (Storage::Named(Kept { value: record, .. }) | Storage::Anonymous(record)) = &mut self.0;
+        let (Storage::Named(Checkpoint { value: record, .. }) | Storage::Anonymous(record)) = &mut self.0;
         record
     }
 
@@ -140,8 +141,12 @@ impl Ledger {
     }
 
     pub(super) async fn save(&mut self) -> Result<(), End> {
-        let Storage::Named(kept) = &mut self.0 else { return Ok(()) };
-        if kept.write().await? { Ok(()) } else { Err(End::policy("a later connection has taken this client over")) }
+        let Storage::Named(checkpoint) = &mut self.0 else { return Ok(()) };
+        if checkpoint.write().await? {
+            Ok(())
+        } else {
+            Err(End::policy("a later connection has taken this client over"))
+        }
     }
 }
 

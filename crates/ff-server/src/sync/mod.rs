@@ -24,7 +24,7 @@ use tracing::{Instrument, field::Empty};
 use self::socket::Socket;
 use crate::web::{Access, Call, Reply, Routes};
 
-/// Each connection holds one from its start, and most are idle.
+/// Kept small, because every connection has this buffer and most connections are idle.
 const READ_BUFFER_BYTES: usize = 32 << 10;
 
 pub(crate) fn add_to(routes: &mut Routes) {

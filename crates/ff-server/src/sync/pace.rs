@@ -48,10 +48,10 @@ impl Lag {
         Self { started: Instant::now(), least_ms: i128::MAX }
     }
 
-    /// Whether it has grown by more than `patience`, now that the change made `at` is next.
-    pub(super) fn has_grown(&mut self, at: Timestamp, patience: Duration) -> bool {
+    /// Whether it has grown by more than `limit`, now that the change made `at` is next.
+    pub(super) fn has_grown(&mut self, at: Timestamp, limit: Duration) -> bool {
         let lag_ms = self.started.elapsed().as_millis().cast_signed() - i128::from(at.as_millis());
         self.least_ms = self.least_ms.min(lag_ms);
-        lag_ms - self.least_ms > patience.as_millis().cast_signed()
+        lag_ms - self.least_ms > limit.as_millis().cast_signed()
     }
 }

@@ -50,7 +50,7 @@ impl Session<'_> {
             self.socket.flush().await?;
             let until_silent = half_idle.saturating_mul(1 + u32::from(pinged)).saturating_sub(heard.elapsed());
             tokio::select! {
-                // Input first: after a long write, the client has not been silent just because nobody listened.
+                // Input is checked before the idle timer, since messages may have arrived unread during a long write.
                 biased;
                 received = self.socket.receive() => {
                     self.check_standing().await?;
@@ -72,7 +72,7 @@ impl Session<'_> {
         }
     }
 
-    /// Pings a silent client, and the second time gives it up.
+    /// Pings a silent client. If it is still silent the next time, ends the session.
     async fn break_silence(&mut self, pinged: &mut bool) -> Result<(), End> {
         if std::mem::replace(pinged, true) {
             return Err(End::policy("the client has been silent for too long"));

@@ -18,13 +18,13 @@ use tracing::Instrument;
 
 use super::{
     clock,
-    commands::for_good,
+    commands::permanent,
     follower::{Follower, Update},
     pace::Pace,
 };
 use crate::caller::Caller;
 
-/// With one page of the log, all that a view holds for a slow client.
+/// For a slow client, a view holds at most this many updates and one page of the log.
 const QUEUED_UPDATES: usize = 16;
 /// Room for any shape's text form.
 const ID_BYTES: usize = 2_048;
@@ -33,7 +33,7 @@ pub(super) struct Shapes {
     pub(super) pace: Pace,
     views: HashMap<String, View>,
     updates: StreamMap<String, ReceiverStream<Update>>,
-    /// Those of the handshake that no subscription has used yet.
+    /// The handshake's clocks that no subscription has used yet.
     clocks: BTreeMap<String, Clock>,
     /// A snapshot is numbered above all else in the session, so that a client can tell it from what it replaces.
     highest_lsn: u64,
@@ -139,7 +139,7 @@ impl Shapes {
             }
             Update::Failed(error) => {
                 self.unsubscribe(&id);
-                return Ok(refusal(&id, &for_good(error)?));
+                return Ok(refusal(&id, &permanent(error)?));
             }
         };
         self.highest_lsn = self.highest_lsn.max(view.lsn);

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 /// What a close frame has room for.
 const REASON_BYTES: usize = 123;
-const FAREWELL: Duration = Duration::from_secs(2);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Why a session is over.
 pub(super) enum End {
@@ -44,14 +44,14 @@ impl From<EngineError> for End {
 
 pub(super) struct Socket {
     socket: WebSocket,
-    patience: Duration,
-    /// Once the first frame has come, whether it was sealed, as every frame both ways then is.
+    write_timeout: Duration,
+    /// Whether frames carry a checksum. The client's first frame decides that, for both directions.
     sealed: Option<bool>,
 }
 
 impl Socket {
-    pub(super) fn new(socket: WebSocket, patience: Duration) -> Self {
-        Self { socket, patience, sealed: None }
+    pub(super) fn new(socket: WebSocket, write_timeout: Duration) -> Self {
+        Self { socket, write_timeout, sealed: None }
     }
 
     /// The next message and its size, or `None` for a WebSocket ping or pong. Safe to cancel.
@@ -78,11 +78,11 @@ impl Socket {
         let message = message.into();
         let frame = if self.sealed == Some(true) { message.encode_sealed() } else { message.encode() };
         let sending = self.socket.feed(ws::Message::binary(frame.map_err(End::protocol)?));
-        timeout(self.patience, sending).await.ok().and_then(Result::ok).ok_or(End::Gone)
+        timeout(self.write_timeout, sending).await.ok().and_then(Result::ok).ok_or(End::Gone)
     }
 
     pub(super) async fn flush(&mut self) -> Result<(), End> {
-        timeout(self.patience, self.socket.flush()).await.ok().and_then(Result::ok).ok_or(End::Gone)
+        timeout(self.write_timeout, self.socket.flush()).await.ok().and_then(Result::ok).ok_or(End::Gone)
     }
 
     pub(super) async fn close(mut self, end: End) {
@@ -95,6 +95,6 @@ impl Socket {
             while self.socket.recv().await.transpose()?.is_some() {}
             Ok(())
         };
-        let _ = timeout(FAREWELL, farewell).await;
+        let _ = timeout(CLOSE_TIMEOUT, farewell).await;
     }
 }

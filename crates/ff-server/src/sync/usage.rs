@@ -10,7 +10,7 @@ use ff_sync::wire::{self, Sample, TimeseriesAck, TimeseriesPush, series_id};
 use ff_wire::jwt::Scope;
 use serde::{Deserialize, Serialize};
 
-use super::{commands::for_good, ledger::Kept};
+use super::{commands::permanent, ledger::Checkpoint};
 use crate::caller::Caller;
 
 type Watermarks = BTreeMap<u64, u64>;
@@ -36,7 +36,7 @@ pub(super) async fn answer(caller: &Caller, client: &str, push: &TimeseriesPush)
     let ack = |accepted| TimeseriesAck::new(budget, accepted, push.sample_count - accepted, push.max_ts.max(0) as u64);
     match charge(caller, if push.lite_id.is_empty() { client } else { &push.lite_id }, push).await {
         Ok(accepted) => Ok(ack(accepted)),
-        Err(error) => for_good(error).map(|error| ack(0).error(error.to_string()).code(error.code())),
+        Err(error) => permanent(error).map(|error| ack(0).error(error.to_string()).code(error.code())),
     }
 }
 
@@ -49,9 +49,9 @@ async fn charge(caller: &Caller, client: &str, push: &TimeseriesPush) -> Result<
     let (budget, samples) = (&push.collection, push.samples()?);
     let names = dimension_names(caller, push).await?;
     loop {
-        let mut meter = Kept::<Meter>::read(caller.store(), "usage", [client, budget]).await?;
+        let mut meter = Checkpoint::<Meter>::read(caller.store(), "usage", [client, budget]).await?;
         if meter.value.noted.is_some() {
-            carry_out(caller, budget, &mut meter).await.or_else(|error| for_good(error).map(drop))?;
+            carry_out(caller, budget, &mut meter).await.or_else(|error| permanent(error).map(drop))?;
             continue;
         }
         let is_new = |sample: &&Sample| {
@@ -70,16 +70,16 @@ async fn charge(caller: &Caller, client: &str, push: &TimeseriesPush) -> Result<
 }
 
 /// Makes the noted charge, or drops it if the budget refuses it for good.
-async fn carry_out(caller: &Caller, budget: &str, meter: &mut Kept<Meter>) -> Result<()> {
+async fn carry_out(caller: &Caller, budget: &str, meter: &mut Checkpoint<Meter>) -> Result<()> {
     let Some(Charge { dedup_key, amounts, raises }) = meter.value.noted.take() else { return Ok(()) };
     let outcome = match caller.store().report_usage_admin(budget, Usage::new(amounts).dedup_key(dedup_key)).await {
         Ok(_) => {
             meter.value.watermarks.extend(raises);
             Ok(())
         }
-        Err(error) => Err(for_good(error)?),
+        Err(error) => Err(permanent(error)?),
     };
-    // Whoever got there first has done the same.
+    // If this write loses a race, the winner has stored the same change.
     meter.write().await?;
     outcome
 }

@@ -18,8 +18,8 @@ use super::Reply;
 use crate::app::App;
 
 /// Room for the largest signal, as base64 in UTF-16.
-const STRANGERS_BYTES: usize = 3 * limits::PAYLOAD_BYTES;
-/// A body earns one more second for each of these, so that a trickle cannot keep a request open for ever.
+const ANONYMOUS_BYTES: usize = 3 * limits::PAYLOAD_BYTES;
+/// The slowest rate at which a body may arrive, so that a slow sender cannot keep a request open for ever.
 const BYTES_A_SECOND: usize = 16 << 10;
 
 /// The body, and its share of the memory for bodies.
@@ -29,12 +29,12 @@ pub(super) async fn read<'a>(
     body: Body,
     authenticated: bool,
 ) -> Reply<(Bytes, Option<SemaphorePermit<'a>>)> {
-    let limit = app.config.max_body_bytes.min(if authenticated { usize::MAX } else { STRANGERS_BYTES });
-    let (patience, declared) = (app.config.client_timeout, usize::try_from(body.size_hint().lower()));
+    let limit = app.config.max_body_bytes.min(if authenticated { usize::MAX } else { ANONYMOUS_BYTES });
+    let (timeout, declared) = (app.config.client_timeout, usize::try_from(body.size_hint().lower()));
     let mut chunks = body.into_data_stream();
     if let Err(error) = check_size(declared.unwrap_or(usize::MAX), limit) {
         if !headers.contains_key(header::EXPECT) {
-            discard(chunks, patience).await;
+            discard(chunks, timeout).await;
         }
         return Err(error.into());
     }
@@ -42,7 +42,7 @@ pub(super) async fn read<'a>(
     let (mut bytes, mut room, started) = (Vec::new(), None::<SemaphorePermit<'a>>, Instant::now());
     loop {
         let earned = Duration::from_secs((bytes.len() / BYTES_A_SECOND) as u64);
-        let next = time::timeout_at(Instant::now().min(started + earned) + patience, chunks.next()).await;
+        let next = time::timeout_at(Instant::now().min(started + earned) + timeout, chunks.next()).await;
         let next = next.map_err(|_| Problem::of(408, "slow_request", "the request's body arrived too slowly"))?;
         let Some(chunk) = next else { return Ok((bytes.into(), room)) };
         let chunk = chunk.map_err(|error| EngineError::invalid(format!("the body could not be read: {error}")))?;
@@ -53,7 +53,7 @@ pub(super) async fn read<'a>(
             },
             Err(error) => {
                 drop((bytes, room));
-                discard(chunks, patience).await;
+                discard(chunks, timeout).await;
                 return Err(error.into());
             }
         }
@@ -71,6 +71,6 @@ fn make_room(app: &App, bytes: usize) -> ff_core::Result<SemaphorePermit<'_>> {
 }
 
 /// Most clients read no answer until they have sent everything, and would see only a reset connection.
-async fn discard(mut chunks: BodyDataStream, patience: Duration) {
-    let _ = time::timeout(patience, async { while let Some(Ok(_)) = chunks.next().await {} }).await;
+async fn discard(mut chunks: BodyDataStream, timeout: Duration) {
+    let _ = time::timeout(timeout, async { while let Some(Ok(_)) = chunks.next().await {} }).await;
 }

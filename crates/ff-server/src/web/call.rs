@@ -78,8 +78,9 @@ impl Call {
         Ok(self.check_handle(handle).await?)
     }
 
-    /// How long the request may wait, which is never past its token's expiry, and its place among those waiting.
-    pub(crate) fn patience(&self, wait_ms: u64) -> Result<(Duration, Option<OwnedSemaphorePermit>)> {
+    /// Returns how long the request may wait, which is never past its token's expiry. The request counts against the
+    /// limit on streams and waits until the second value is dropped.
+    pub(crate) fn begin_wait(&self, wait_ms: u64) -> Result<(Duration, Option<OwnedSemaphorePermit>)> {
         limits::check_range("wait_ms", wait_ms, 0..=LONGEST_WAIT_MS)?;
         if wait_ms > 0 {
             self.end_turn();
@@ -90,11 +91,11 @@ impl Call {
 
     /// What `waiting` yields within `wait_ms`, unless the server shuts down first.
     pub(crate) async fn within<T>(&self, wait_ms: u64, waiting: impl Future<Output = Result<T>>) -> Result<Option<T>> {
-        let (patience, _place) = self.patience(wait_ms)?;
-        if patience.is_zero() {
+        let (wait, _place) = self.begin_wait(wait_ms)?;
+        if wait.is_zero() {
             return Ok(None);
         }
-        let ended = self.app.closing.run_until_cancelled(tokio::time::timeout(patience, waiting)).await;
+        let ended = self.app.closing.run_until_cancelled(tokio::time::timeout(wait, waiting)).await;
         ended.and_then(Result::ok).transpose()
     }
 

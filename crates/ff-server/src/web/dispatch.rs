@@ -66,7 +66,7 @@ async fn run(app: &Arc<App>, route: &Route, request: Request) -> Reply<Response>
     let params = params.map_err(|_| EngineError::invalid("the path is not UTF-8"))?;
     let (body, _room) = body::read(app, &head.headers, body, route.access.needs_token).await?;
     let call = Call::new(caller, head, params, body);
-    // Metrics get room of their own, as a write does, since they are most needed when reads have none.
+    // Metrics have their own limit on answers, like a write, since they matter most when the reads are at theirs.
     if route.method != "GET" || route.path == "/metrics" {
         return app.answer_room.write(route.path, (route.handler)(call)).await;
     }
@@ -79,13 +79,13 @@ async fn run(app: &Arc<App>, route: &Route, request: Request) -> Reply<Response>
         call.turn = turn;
         (route.handler)(call)
     };
-    let (response, share) = app.answer_room.read(room::PATIENCE, room::uncounted_bytes, read).await?;
+    let (response, share) = app.answer_room.read(room::LONGEST_WAIT, room::uncounted_bytes, read).await?;
     room::attach(response, share).await
 }
 
 fn admit(app: &Arc<App>, access: Access, headers: &HeaderMap) -> Result<Caller> {
     if !access.needs_token {
-        return Ok(Caller::stranger(app));
+        return Ok(Caller::anonymous(app));
     }
     let credentials = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
     let token = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());

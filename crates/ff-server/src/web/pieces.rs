@@ -92,10 +92,10 @@ async fn piece<P: Clone, T: Serialize, F: Future<Output = Result<(Vec<T>, Next<P
             })
         }
     };
-    // An answer that has begun cannot be refused, so it outwaits clients that have stopped reading.
-    let patience = if is_first { room::PATIENCE } else { caller.app.config.client_timeout.saturating_mul(4) };
+    // An answer that has begun cannot be refused, so it waits until clients that have stopped reading are cut off.
+    let longest_wait = if is_first { room::LONGEST_WAIT } else { caller.app.config.client_timeout.saturating_mul(4) };
     let ((json, next), share) =
-        caller.app.answer_room.read(patience, |piece: &(Vec<u8>, _)| piece.0.len(), read).await?;
+        caller.app.answer_room.read(longest_wait, |piece: &(Vec<u8>, _)| piece.0.len(), read).await?;
     Ok((room::holding(json.into(), share), next))
 }
 

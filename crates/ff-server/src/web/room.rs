@@ -22,7 +22,7 @@ use super::Reply;
 /// An answer up to this size goes straight into its socket's buffer.
 const SMALL_BYTES: usize = 64 << 10;
 /// How long a request waits for room before it is refused.
-pub(super) const PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(5);
 const READS_AT_ONCE: usize = 16;
 /// More than reads, since claims that arrive together share a commit.
 const CLAIMS_AT_ONCE: usize = 64;
@@ -56,7 +56,7 @@ impl AnswerRoom {
     /// Runs a read that is safe to repeat, and counts its answer. `read` may cancel its token to end its turn early.
     pub(super) async fn read<T, F: Future<Output = Reply<T>>>(
         &self,
-        patience: Duration,
+        longest_wait: Duration,
         size: fn(&T) -> usize,
         mut read: impl FnMut(CancellationToken) -> F,
     ) -> Reply<(T, Option<Share>)> {
@@ -72,14 +72,14 @@ impl AnswerRoom {
                 return Ok((answer, Some(share)));
             }
             drop(answer);
-            reserved = Some(self.wait_for(patience, || self.take(READS, bytes, false)).await?);
+            reserved = Some(self.wait_for(longest_wait, || self.take(READS, bytes, false)).await?);
         }
     }
 
     /// Runs a write once its route has room, and counts its answer.
     pub(super) async fn write(&self, route: Account, write: impl Future<Output = Reply<Response>>) -> Reply<Response> {
         if !self.has_room(route) {
-            self.wait_for(PATIENCE, || self.has_room(route).then_some(())).await?;
+            self.wait_for(LONGEST_WAIT, || self.has_room(route).then_some(())).await?;
         }
         let response = write.await?;
         let bytes = uncounted_bytes(&response);
@@ -107,13 +107,13 @@ impl AnswerRoom {
             let held = held.entry(account).or_default();
             taken = even_if_full || *held < self.limit;
             *held += if taken { bytes } else { 0 };
-            // Only a release is news to those who wait.
+            // Those who wait for room are woken only when bytes are released.
             false
         });
         taken.then(|| Share { held: self.held.clone(), account, bytes })
     }
 
-    async fn wait_for<T>(&self, patience: Duration, attempt: impl Fn() -> Option<T>) -> Result<T> {
+    async fn wait_for<T>(&self, longest_wait: Duration, attempt: impl Fn() -> Option<T>) -> Result<T> {
         let mut releases = self.held.subscribe();
         let waiting = async {
             loop {
@@ -123,7 +123,7 @@ impl AnswerRoom {
                 let _ = releases.changed().await;
             }
         };
-        time::timeout(patience, waiting).await.map_err(|_| no_room())
+        time::timeout(longest_wait, waiting).await.map_err(|_| no_room())
     }
 }
 
@@ -167,7 +167,7 @@ pub(super) async fn attach(response: Response, share: Option<Share>) -> Reply<Re
     Ok(Response::from_parts(head, Body::from(holding(bytes, share))))
 }
 
-/// The share must ride in the bytes, because the connection takes them out of the body long before it has sent them.
+/// The bytes themselves own the share, because the connection takes them out of the body long before it has sent them.
 pub(super) fn holding(bytes: Bytes, share: Option<Share>) -> Bytes {
     struct Holding {
         bytes: Bytes,

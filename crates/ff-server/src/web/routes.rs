@@ -25,7 +25,7 @@ pub(crate) struct Access {
 }
 
 impl Access {
-    /// No token is read, and the caller is a stranger.
+    /// No token is read, and the caller is anonymous.
     pub(crate) const PUBLIC: Self = Self { needs_token: false, scopes: &[], unconfined: false };
     pub(crate) const ANY_TOKEN: Self = Self::any_of(&[]);
     pub(crate) const READ: Self = Self::any_of(&[Scope::Read]);

@@ -16,17 +16,17 @@ use tokio::{
 };
 
 /// A socket whose writes fail once the peer has read nothing for too long.
-pub(super) struct Stall {
+pub(super) struct WriteTimeout {
     socket: TcpStream,
-    patience: Duration,
+    timeout: Duration,
     deadline: Option<Pin<Box<Sleep>>>,
     /// Set whenever bytes arrive.
     pub(super) received: Arc<AtomicBool>,
 }
 
-impl Stall {
-    pub(super) fn new(socket: TcpStream, patience: Duration) -> Self {
-        Self { socket, patience, deadline: None, received: Arc::default() }
+impl WriteTimeout {
+    pub(super) fn new(socket: TcpStream, timeout: Duration) -> Self {
+        Self { socket, timeout, deadline: None, received: Arc::default() }
     }
 
     fn watch(&mut self, cx: &mut Context<'_>, write: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
@@ -34,12 +34,12 @@ impl Stall {
             self.deadline = None;
             return write;
         }
-        ready!(self.deadline.get_or_insert_with(|| Box::pin(time::sleep(self.patience))).as_mut().poll(cx));
+        ready!(self.deadline.get_or_insert_with(|| Box::pin(time::sleep(self.timeout))).as_mut().poll(cx));
         Poll::Ready(Err(io::Error::new(io::ErrorKind::TimedOut, "the client has stopped reading")))
     }
 }
 
-impl AsyncRead for Stall {
+impl AsyncRead for WriteTimeout {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
         self.received.store(true, Ordering::Relaxed);
@@ -47,7 +47,7 @@ impl AsyncRead for Stall {
     }
 }
 
-impl AsyncWrite for Stall {
+impl AsyncWrite for WriteTimeout {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         let write = Pin::new(&mut self.socket).poll_write(cx, bytes);
         self.watch(cx, write)

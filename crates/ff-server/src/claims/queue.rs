@@ -1,4 +1,5 @@
-//! Requests that want the same work wait in one queue, so that a thousand idle workers cost the store what one does.
+//! Long polls for work. Requests that want the same work wait in one queue, which asks the store for all of them.
+//! So a thousand idle workers cost the store no more than one.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -14,15 +15,15 @@ use tokio::{
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::haul::Haul;
+use super::Undelivered;
 
 /// The most store claims that one queue makes at once.
-const WIDEST: usize = 64;
+const MOST_AT_ONCE: usize = 64;
 
 /// The lane, kinds and capabilities, which decide what a claim can take.
 type Wanted = (String, Vec<String>, Vec<String>);
 
-pub(crate) struct Desk {
+pub(crate) struct ClaimQueues {
     pub(super) store: Arc<dyn EngineBackend>,
     pub(super) tasks: TaskTracker,
     closing: CancellationToken,
@@ -32,32 +33,34 @@ pub(crate) struct Desk {
 struct Waiter {
     request: ClaimRequest,
     until: Instant,
-    reply: oneshot::Sender<Result<Haul>>,
+    reply: oneshot::Sender<Result<Undelivered>>,
 }
 
-impl Desk {
+impl ClaimQueues {
     pub(crate) fn new(store: Arc<dyn EngineBackend>, tasks: TaskTracker, closing: CancellationToken) -> Arc<Self> {
         Arc::new(Self { store, tasks, closing, queues: Mutex::default() })
     }
 
-    /// One claim that shares nothing, for clients that batch and wait by themselves.
-    pub(crate) async fn claim_alone(self: &Arc<Self>, request: ClaimRequest) -> Result<Haul> {
-        let desk = self.clone();
+    /// Claims once without joining a queue, for clients that batch and wait by themselves.
+    pub(crate) async fn claim_alone(self: &Arc<Self>, request: ClaimRequest) -> Result<Undelivered> {
+        let queues = self.clone();
         // In a task of its own, so that it runs to its end even if the request is dropped.
         let claim = self.tasks.spawn(async move {
-            desk.store.try_claim(&request).await.map(|claims| Haul::new(&desk, claims.tasks, claims.again))
+            queues.store.try_claim(&request).await.map(|claims| Undelivered::new(&queues, claims.tasks, claims.again))
         });
         claim.await.map_err(lost)?
     }
 
-    /// Claims for a valid request of at least one. The store is asked at least once after this call begins.
-    pub(crate) async fn claim(self: &Arc<Self>, request: ClaimRequest, wait: Duration) -> Result<Haul> {
+    /// Waits for work. `request` must be valid and ask for at least one task.
+    ///
+    /// The store is asked at least once after this call begins.
+    pub(crate) async fn claim(self: &Arc<Self>, request: ClaimRequest, wait: Duration) -> Result<Undelivered> {
         let mut wanted = (request.lane.clone(), request.kinds.clone(), request.capabilities.clone());
         wanted.1.sort_unstable();
         wanted.2.sort_unstable();
         let (reply, answer) = oneshot::channel();
         {
-            let mut queues = self.queues();
+            let mut queues = self.lock();
             if queues.get(&wanted).is_none_or(mpsc::UnboundedSender::is_closed) {
                 let (queue, arrivals) = mpsc::unbounded_channel();
                 self.tasks.spawn(self.clone().serve(wanted.clone(), arrivals));
@@ -75,10 +78,10 @@ impl Desk {
         loop {
             let before = waiting.len();
             waiting.extend(std::iter::from_fn(|| arrivals.try_recv().ok()));
-            width = width.max(waiting.len() - before).min(WIDEST);
+            width = width.max(waiting.len() - before).min(MOST_AT_ONCE);
             waiting.retain(|waiter| !waiter.reply.is_closed());
             if waiting.is_empty() {
-                let mut queues = self.queues();
+                let mut queues = self.lock();
                 if arrivals.is_empty() {
                     queues.remove(&wanted);
                     return;
@@ -90,7 +93,7 @@ impl Desk {
                 continue;
             }
             width = 1;
-            let Some(soonest) = self.dismiss_impatient(&mut waiting) else { continue };
+            let Some(soonest) = self.answer_expired(&mut waiting) else { continue };
             tokio::select! {
                 () = work.wait(soonest.saturating_duration_since(Instant::now())) => {}
                 () = self.closing.cancelled() => {}
@@ -99,40 +102,40 @@ impl Desk {
         }
     }
 
-    /// Claims for up to `width` workers at the head of the queue, and says whether that ran the lane dry.
+    /// Claims for up to `width` workers at the head of the queue. Returns true if the lane has no more work.
     async fn round(self: &Arc<Self>, waiting: &mut VecDeque<Waiter>, width: usize) -> bool {
-        let parties = take_parties(waiting, width);
-        let answers = join_all(parties.iter().map(|(request, _)| self.store.try_claim(request))).await;
-        let (mut dry, mut unserved) = (false, Vec::new());
-        for ((request, party), answer) in parties.into_iter().zip(answers) {
+        let groups = take_groups(waiting, width);
+        let answers = join_all(groups.iter().map(|(request, _)| self.store.try_claim(request))).await;
+        let (mut is_drained, mut unserved) = (false, Vec::new());
+        for ((request, group), answer) in groups.into_iter().zip(answers) {
             let claims = match answer {
                 Ok(claims) => claims,
                 Err(error) => {
-                    party.into_iter().for_each(|waiter| drop(waiter.reply.send(Err(error.clone()))));
+                    group.into_iter().for_each(|waiter| drop(waiter.reply.send(Err(error.clone()))));
                     continue;
                 }
             };
-            dry |= claims.tasks.len() < request.max as usize && !claims.again;
+            is_drained |= claims.tasks.len() < request.max as usize && !claims.again;
             let mut tasks = claims.tasks.into_iter();
-            for waiter in party {
+            for waiter in group {
                 let share: Vec<_> = tasks.by_ref().take(waiter.request.max as usize).collect();
                 if share.is_empty() {
                     unserved.push(waiter);
                 } else {
-                    drop(waiter.reply.send(Ok(Haul::new(self, share, claims.again))));
+                    drop(waiter.reply.send(Ok(Undelivered::new(self, share, claims.again))));
                 }
             }
         }
         unserved.into_iter().rev().for_each(|waiter| waiting.push_front(waiter));
-        dry
+        is_drained
     }
 
-    /// Answers those whose time is up with nothing, and returns when the next one's is.
-    fn dismiss_impatient(self: &Arc<Self>, waiting: &mut VecDeque<Waiter>) -> Option<Instant> {
+    /// Gives an empty answer to each request whose wait is over. Returns the time at which the next wait ends.
+    fn answer_expired(self: &Arc<Self>, waiting: &mut VecDeque<Waiter>) -> Option<Instant> {
         let (now, closing) = (Instant::now(), self.closing.is_cancelled());
         for waiter in std::mem::take(waiting) {
             if closing || waiter.until <= now {
-                drop(waiter.reply.send(Ok(Haul::new(self, Vec::new(), false))));
+                drop(waiter.reply.send(Ok(Undelivered::new(self, Vec::new(), false))));
             } else {
                 waiting.push_back(waiter);
             }
@@ -140,14 +143,14 @@ impl Desk {
         waiting.iter().map(|waiter| waiter.until).min()
     }
 
-    fn queues(&self) -> MutexGuard<'_, HashMap<Wanted, mpsc::UnboundedSender<Waiter>>> {
+    fn lock(&self) -> MutexGuard<'_, HashMap<Wanted, mpsc::UnboundedSender<Waiter>>> {
         self.queues.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 /// A lease records its worker and its length, so only requests that agree on both can be one store claim.
-fn take_parties(waiting: &mut VecDeque<Waiter>, most: usize) -> Vec<(ClaimRequest, Vec<Waiter>)> {
-    let mut parties: Vec<(ClaimRequest, Vec<Waiter>)> = Vec::new();
+fn take_groups(waiting: &mut VecDeque<Waiter>, most: usize) -> Vec<(ClaimRequest, Vec<Waiter>)> {
+    let mut groups: Vec<(ClaimRequest, Vec<Waiter>)> = Vec::new();
     for waiter in std::mem::take(waiting) {
         let own = &waiter.request;
         let fits = |joint: &ClaimRequest| {
@@ -155,16 +158,16 @@ fn take_parties(waiting: &mut VecDeque<Waiter>, most: usize) -> Vec<(ClaimReques
                 && joint.lease_ms == own.lease_ms
                 && (joint.max + own.max) as usize <= limits::BATCH
         };
-        if let Some((joint, party)) = parties.iter_mut().find(|(joint, _)| fits(joint)) {
+        if let Some((joint, group)) = groups.iter_mut().find(|(joint, _)| fits(joint)) {
             joint.max += own.max;
-            party.push(waiter);
-        } else if parties.len() < most {
-            parties.push((own.clone(), vec![waiter]));
+            group.push(waiter);
+        } else if groups.len() < most {
+            groups.push((own.clone(), vec![waiter]));
         } else {
             waiting.push_back(waiter);
         }
     }
-    parties
+    groups
 }
 
 fn lost<E>(_: E) -> EngineError {

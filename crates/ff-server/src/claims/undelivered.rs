@@ -2,25 +2,25 @@ use std::sync::Arc;
 
 use ff_core::{Claimed, Ending, Finish};
 
-use super::Desk;
+use super::ClaimQueues;
 
 /// Leases on their way to a caller. If the caller has gone, dropping them hands the work back at no cost in attempts.
-pub(crate) struct Haul {
+pub(crate) struct Undelivered {
     pub(crate) tasks: Vec<Claimed>,
-    /// A short haul does not mean that the lane is empty.
+    /// The lane may have more work, even though the claim took fewer tasks than it asked for.
     pub(crate) again: bool,
-    desk: Arc<Desk>,
+    queues: Arc<ClaimQueues>,
 }
 
-impl Haul {
-    pub(super) fn new(desk: &Arc<Desk>, tasks: Vec<Claimed>, again: bool) -> Self {
-        Self { tasks, again, desk: desk.clone() }
+impl Undelivered {
+    pub(super) fn new(queues: &Arc<ClaimQueues>, tasks: Vec<Claimed>, again: bool) -> Self {
+        Self { tasks, again, queues: queues.clone() }
     }
 
     /// Hands back the tasks from `first` on.
     pub(crate) fn truncate(&mut self, first: usize) {
         self.again |= first < self.tasks.len();
-        drop(Self::new(&self.desk, self.tasks.split_off(first), false));
+        drop(Self::new(&self.queues, self.tasks.split_off(first), false));
     }
 
     /// Takes out one task and gives up its lease in this way.
@@ -31,8 +31,8 @@ impl Haul {
     }
 
     fn finish(&self, batch: Vec<Finish>) {
-        let store = self.desk.store.clone();
-        self.desk.tasks.spawn(async move {
+        let store = self.queues.store.clone();
+        self.queues.tasks.spawn(async move {
             if let Err(error) = store.finish_batch(batch).await {
                 tracing::warn!(%error, "work that was claimed but not delivered waits for its leases to expire");
             }
@@ -45,7 +45,7 @@ impl Haul {
     }
 }
 
-impl Drop for Haul {
+impl Drop for Undelivered {
     fn drop(&mut self) {
         if self.tasks.is_empty() || tokio::runtime::Handle::try_current().is_err() {
             return;

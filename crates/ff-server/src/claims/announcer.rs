@@ -14,7 +14,7 @@ use crate::caller::Caller;
 const LIFETIME: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(crate) struct Roster(Mutex<Workers>);
+pub(crate) struct Announcer(Mutex<Workers>);
 
 #[derive(Default)]
 struct Workers {
@@ -22,17 +22,17 @@ struct Workers {
     swept_at: Option<Instant>,
 }
 
-/// One way in which a worker claims.
+/// One combination of lane, kinds and capabilities that a worker claims with.
 struct Announced {
     request: ClaimRequest,
     at: Instant,
 }
 
-impl Roster {
+impl Announcer {
     /// How often a worker that keeps claiming is announced again.
     pub(crate) const REFRESH: Duration = Duration::from_secs(20);
 
-    /// A failure is only logged: the claim is worth more than the announcement.
+    /// A failure is only logged, so that the claim still goes ahead.
     pub(crate) async fn announce(&self, caller: &Caller, request: &ClaimRequest) {
         let Some(profile) = self.note(caller, request) else { return };
         let register = async {
@@ -44,7 +44,7 @@ impl Roster {
         }
     }
 
-    /// The worker's profile, if the store has not heard of this way of claiming lately.
+    /// Returns the worker's profile, unless it was recently announced with this lane, kinds and capabilities.
     fn note(&self, caller: &Caller, request: &ClaimRequest) -> Option<WorkerProfile> {
         let mut workers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if workers.swept_at.is_none_or(|at| at.elapsed() > Self::REFRESH) {
