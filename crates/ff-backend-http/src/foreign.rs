@@ -37,6 +37,11 @@ impl ForeignAnswer {
         source.downcast_ref::<Self>().map(|answer| answer.status)
     }
 
+    /// Whether a proxy refused the request for its size.
+    pub(crate) fn is_too_large(error: &EngineError) -> bool {
+        Self::status_of(error) == Some(StatusCode::PAYLOAD_TOO_LARGE)
+    }
+
     /// Before the server has ever answered, a foreign answer means a wrong URL, unless it reports an outage.
     pub(crate) fn at_connecting(error: EngineError) -> EngineError {
         match Self::status_of(&error).map(|status| status.as_u16()) {

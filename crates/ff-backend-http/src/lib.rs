@@ -8,6 +8,7 @@
 //! | `ca_file` | PEM certificates to trust in place of the system's |
 //! | `timeout_ms` | How long a call may take; 30 seconds unless given |
 
+mod exchange;
 mod facets;
 mod foreign;
 mod hints;
@@ -27,7 +28,7 @@ use ff_core::{Capabilities, Result};
 #[doc(hidden)]
 pub use ff_wire as wire;
 
-use crate::{hints::Hints, link::Link, partitions::DownPartitions};
+use crate::{exchange::MissingRoute, hints::Hints, link::Link, partitions::DownPartitions};
 
 /// An [`EngineBackend`](ff_core::EngineBackend) that makes each call to a server, so that it needs no store
 /// credentials.
@@ -38,6 +39,7 @@ pub struct HttpBackend {
     store: Capabilities,
     /// `None` for a server of 0.1.0, which neither lists the partitions that are down nor has `executions/each`.
     down: Option<DownPartitions>,
+    missing_exchange: MissingRoute,
     /// Cleared once the server has refused it. The server maintains its store anyway.
     may_maintain: AtomicBool,
 }
@@ -47,5 +49,12 @@ pub async fn connect(url: &str) -> Result<HttpBackend> {
     let link = Link::open(url)?;
     let server = link.connect().await?;
     let (hints, down) = (Hints::new(link.clone()), server.down_partitions.map(DownPartitions::new));
-    Ok(HttpBackend { hints, link, store: server.store, down, may_maintain: AtomicBool::new(true) })
+    Ok(HttpBackend {
+        hints,
+        link,
+        store: server.store,
+        down,
+        missing_exchange: MissingRoute::default(),
+        may_maintain: AtomicBool::new(true),
+    })
 }

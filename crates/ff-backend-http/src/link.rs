@@ -29,6 +29,8 @@ use crate::{
     wire::{Items, Paging, ServerInfo},
 };
 
+/// A large batch is sent in parts of about this size, well within the server's limit on a body.
+pub(crate) const PART_BYTES: usize = 8 << 20;
 /// Shorter than the server keeps an idle connection, so that no request meets one that is closing.
 const IDLE: Duration = Duration::from_secs(15);
 /// A `GET` changes nothing, so after a foreign answer it is repeated, once after each of these.
@@ -114,9 +116,7 @@ impl Link {
         while let Some(part) = parts.pop() {
             match self.post(path, &BTreeMap::from([(field, part)])).read::<Items<A>>().await {
                 Ok(answered) => answers.extend(answered.items.into_iter().map(Ok)),
-                Err(error) if ForeignAnswer::status_of(&error) != Some(StatusCode::PAYLOAD_TOO_LARGE) => {
-                    return Err(error);
-                }
+                Err(error) if !ForeignAnswer::is_too_large(&error) => return Err(error),
                 Err(_) if part.len() > 1 => parts.extend([&part[part.len() / 2..], &part[..part.len() / 2]]),
                 Err(error) => answers.extend(part.iter().map(|_| Err(error.clone()))),
             }
@@ -136,7 +136,13 @@ impl Link {
         let mut url = self.0.base.clone();
         url.set_path(&format!("{}/v1/{path}", self.0.base.path().trim_end_matches('/')));
         let is_read = method == Method::GET;
-        Request { link: self, builder: client.request(method, url), timeout: self.0.timeout, is_read }
+        Request {
+            link: self,
+            builder: client.request(method, url),
+            timeout: self.0.timeout,
+            is_read,
+            may_lack_route: false,
+        }
     }
 
     /// Refuses new calls, and waits for those in flight.
@@ -153,10 +159,13 @@ impl Link {
         EngineError::transport("http", format!("no answer from {}: {cause}", self.0.shown))
     }
 
-    async fn refusal(&self, response: Response) -> EngineError {
+    async fn refusal(&self, response: Response, may_lack_route: bool) -> EngineError {
         let status = response.status();
         match response.bytes().await {
-            Ok(body) => foreign::own_problem(&body).map_or_else(|| self.foreign(status), Into::into),
+            Ok(body) => match foreign::own_problem(&body) {
+                Some(problem) if !(may_lack_route && problem.code == "unknown_route") => problem.into(),
+                _ => self.foreign(status),
+            },
             Err(error) => self.unreachable(error),
         }
     }
@@ -192,6 +201,8 @@ pub(crate) struct Request<'a> {
     builder: RequestBuilder,
     timeout: Duration,
     is_read: bool,
+    /// The server's own `unknown_route` is then reported as any other program's 404 is.
+    may_lack_route: bool,
 }
 
 impl Request<'_> {
@@ -216,7 +227,7 @@ impl Request<'_> {
         }
         let response = self.builder.send().await.map_err(|error| link.unreachable(error))?;
         if !response.status().is_success() {
-            return Err(link.refusal(response).await);
+            return Err(link.refusal(response, self.may_lack_route).await);
         }
         if link.0.expects_nosniff.load(Relaxed) && !foreign::has_nosniff(response.headers()) {
             return Err(link.foreign(response.status()));
@@ -262,6 +273,15 @@ impl Request<'_> {
             tokio::time::sleep(pause).await;
         }
         link.parse(&self.send().await?)
+    }
+
+    /// Like [`read`](Self::read), with `None` if there is no such route. An older server may say so itself, or the
+    /// application that it is mounted in, or a gateway that lists the routes it lets through.
+    pub(crate) async fn read_if_routed<T: DeserializeOwned>(self) -> Result<Option<T>> {
+        match (Self { may_lack_route: true, ..self }).read().await {
+            Err(error) if ForeignAnswer::status_of(&error) == Some(StatusCode::NOT_FOUND) => Ok(None),
+            other => other.map(Some),
+        }
     }
 
     /// Like [`read`](Self::read), with `None` for what is not found.

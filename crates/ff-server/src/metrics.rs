@@ -132,8 +132,12 @@ impl Metrics {
         }
         self.store_seconds.get_or_create(&[("op", op)]).observe(elapsed.as_secs_f64());
         if let Some(code) = error {
-            self.store_errors.get_or_create(&[("op", op), ("code", code)]).inc();
+            self.store_failed(op, code);
         }
+    }
+
+    pub(crate) fn store_failed(&self, op: &'static str, code: &'static str) {
+        self.store_errors.get_or_create(&[("op", op), ("code", code)]).inc();
     }
 
     pub(crate) fn submitted(&self, executions: usize) {

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use ff_core::{EngineError, limits};
 use serde::de;
 
-/// Items in all of a request's lists and maps, edges aside. It leaves room for every field of a full batch.
+/// Items in all of a request's lists and maps, apart from edges and children. It leaves room for every field of a full batch.
 const ALL_ITEMS: usize = 2_000_000;
 
 /// What a list's items are called, and how many it may hold.
@@ -18,6 +18,9 @@ pub(super) struct Limit {
 }
 
 const EDGES: Limit = Limit { what: "edges in the flow", most: limits::FLOW_EDGES };
+const CHILDREN: Limit = Limit { what: "children", most: limits::BATCH };
+/// An exchange has a list of children in each of its waits.
+const ALL_CHILDREN: Limit = Limit { what: "children in all of its waits", most: limits::FLOW_MEMBERS };
 /// For a field that is not named below, so that a new one is bounded too.
 const ANY_LIST: Limit = Limit { what: "items in the list", most: limits::BATCH };
 
@@ -26,9 +29,9 @@ fn limit_of(field: &str) -> Limit {
         "after" => return EDGES,
         "nodes" => ("members in the flow", limits::FLOW_MEMBERS),
         "executions" => ("executions in the batch", limits::BATCH),
-        "children" => ("children", limits::BATCH),
+        "children" => return CHILDREN,
         "frames" => ("frames in the batch", limits::BATCH),
-        "handles" | "items" => ("leases in the batch", limits::BATCH),
+        "handles" | "items" | "steps" | "renewals" | "waits" | "endings" => ("leases in the batch", limits::BATCH),
         "kinds" => ("kinds", limits::BATCH),
         "lanes" => ("lanes", limits::BATCH),
         "ids" => ("executions to read", limits::PAGE),
@@ -47,6 +50,7 @@ pub(super) struct Counts {
     /// That of the field whose name was read last, and whose value therefore comes next.
     next: Cell<Option<Limit>>,
     edges: Cell<usize>,
+    children: Cell<usize>,
     others: Cell<usize>,
     /// Serde's errors are only text, so the kind of this one is kept here.
     refusal: RefCell<Option<EngineError>>,
@@ -65,7 +69,11 @@ impl Counts {
     /// Counts one item towards the limits that span lists.
     pub(super) fn add_item<E: de::Error>(&self, list: Limit) -> Result<(), E> {
         let all = Limit { what: "items in all of its lists and maps", most: ALL_ITEMS };
-        let (count, limit) = if list == EDGES { (&self.edges, EDGES) } else { (&self.others, all) };
+        let (count, limit) = match list {
+            _ if list == EDGES => (&self.edges, EDGES),
+            _ if list == CHILDREN => (&self.children, ALL_CHILDREN),
+            _ => (&self.others, all),
+        };
         count.set(count.get() + 1);
         self.check(limit, count.get())
     }

@@ -129,6 +129,13 @@ impl From<ff_core::SubmittedFlow> for SubmittedFlow {
     }
 }
 
+impl Spawn {
+    /// The request that spawns these children.
+    pub fn of(handle: Handle, spawn: ff_core::Spawn) -> Self {
+        Self::new(handle, spawn.step, spawn.children.into_iter().map(Into::into).collect())
+    }
+}
+
 impl TryFrom<Spawn> for ff_core::Spawn {
     type Error = EngineError;
 

@@ -43,6 +43,7 @@ mod bytes;
 mod counts;
 mod encoding;
 mod exact;
+mod exchange;
 mod execution;
 mod flow;
 #[cfg(feature = "jwt")]
@@ -61,6 +62,7 @@ pub use bytes::{Base64, Json};
 #[doc(hidden)]
 pub use encoding::TextDecoder;
 pub use encoding::decode_text;
+pub use exchange::*;
 pub use execution::*;
 pub use flow::*;
 pub use operate::*;

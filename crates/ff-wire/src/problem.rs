@@ -89,11 +89,12 @@ impl<T> From<Result<T, Problem>> for Answer<T> {
     }
 }
 
-impl<T> From<Answer<T>> for Result<T> {
-    fn from(answer: Answer<T>) -> Self {
-        match answer {
-            Answer::Ok(value) => Ok(value),
-            Answer::Error(problem) => Err(problem.into()),
+impl<T> Answer<T> {
+    /// With its problem as an engine error.
+    pub fn into_result(self) -> Result<T> {
+        match self {
+            Self::Ok(value) => Ok(value),
+            Self::Error(problem) => Err(problem.into()),
         }
     }
 }

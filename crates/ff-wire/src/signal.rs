@@ -123,6 +123,7 @@ shape! {
     }
 
     /// Something a handler need not do again: a result, the end of a wait, or children.
+    #[derive(PartialEq)]
     pub struct Step {
         /// Unique in its execution.
         name: String,
@@ -257,7 +258,7 @@ impl Suspended {
     }
 }
 
-fn resolution(cause: ResumeCause, signals: Vec<Signal>) -> ff_core::Resolution {
+pub(super) fn resolution(cause: ResumeCause, signals: Vec<Signal>) -> ff_core::Resolution {
     ff_core::Resolution::new(cause, signals.into_iter().map(ff_core::Signal::from).collect::<Vec<_>>())
 }
 

@@ -139,6 +139,13 @@ impl TryFrom<NewFrame> for ff_core::NewFrame {
     }
 }
 
+impl FrameBatch {
+    /// The request that appends `batch`.
+    pub fn of(handle: Handle, batch: ff_core::FrameBatch) -> Self {
+        Self::new(handle, batch.frames.into_iter().map(Into::into).collect(), batch.sequence)
+    }
+}
+
 impl TryFrom<FrameBatch> for ff_core::FrameBatch {
     type Error = EngineError;
 

@@ -1,12 +1,12 @@
 //! What a worker sends and receives.
 
 use ff_core::{
-    Amounts, ClaimRequest, Ending, EngineError, ExecutionId, Failure, FailureClass, FlowId, Handle, HandleKind, Result,
-    ResumeCause, Tags, Timestamp, When, limits,
+    Amounts, ClaimRequest, Ending, EngineError, ExecutionId, Failure, FailureClass, FlowId, Handle, HandleKind, Page,
+    Result, ResumeCause, Tags, Timestamp, When, limits,
 };
 use serde::{Deserializer, de};
 
-use super::{Base64, Json, Signal, bytes, transfer};
+use super::{Base64, Json, Signal, Step, bytes, transfer};
 
 shape! {
     /// A worker's request for work.
@@ -87,6 +87,8 @@ shape! {
         traceparent: Option<String>,
         /// The submitter's W3C `tracestate`.
         tracestate: Option<String>,
+        /// The first page of its steps, if it was claimed by an exchange that had room for one.
+        first_steps: Option<Page<Step>>,
     }
 
     /// A call that needs only the lease.
@@ -248,6 +250,7 @@ impl From<ff_core::Claimed> for Claimed {
         let handle_kind = handle.kind();
         let mut to = Self::new(handle, handle_kind, id, lane, kind, attempt, claimed_at, expires_at, tags, steps);
         (to.payload, to.payload_base64) = bytes::for_reply(from.payload);
+        to.first_steps = from.first_steps.map(|steps| steps.map(Into::into));
         transfer!(from => to; stop_at, generation, flow_id, name, budget, traceparent, tracestate)
     }
 }
@@ -256,9 +259,16 @@ impl From<Claimed> for ff_core::Claimed {
     fn from(from: Claimed) -> Self {
         let handle = from.handle.with_kind(from.handle_kind);
         let payload = bytes::from_reply(from.payload, from.payload_base64).unwrap_or_default();
-        let to =
+        let mut to =
             Self::new(handle, from.id, from.lane, from.kind, from.attempt, payload, from.claimed_at, from.expires_at);
+        to.first_steps = from.first_steps.map(|steps| steps.map(Into::into));
         transfer!(from => to; tags, steps, stop_at, generation, flow_id, name, budget, traceparent, tracestate)
+    }
+}
+
+impl From<Claims> for ff_core::Claims {
+    fn from(claims: Claims) -> Self {
+        Self::new().tasks(claims.items.into_iter().map(ff_core::Claimed::from).collect::<Vec<_>>()).again(claims.again)
     }
 }
 

@@ -88,6 +88,14 @@ mod tests {
     }
 
     #[test]
+    fn children_are_counted_across_the_waits_of_an_exchange() {
+        let children = vec![r#"{"name":"m","kind":"k"}"#; 10_000].join(",");
+        let wait = format!(r#"{{"children":{{"handle":"AA","step":"s","children":[{children}]}}}}"#);
+        let error = parse::<crate::Exchange>(&format!(r#"{{"waits":[{}]}}"#, vec![wait; 11].join(","))).unwrap_err();
+        assert!(error.to_string().ends_with("in all of its waits: found 100001, the limit is 100000"), "{error}");
+    }
+
+    #[test]
     fn null_leaves_an_optional_field_out_but_is_a_payload() {
         let text = r#"{"kind":"a","priority":null,"tags":null,"retry":null,"capabilities":null,"payload":null}"#;
         let execution = ff_core::NewExecution::try_from(parse::<NewExecution>(text).unwrap()).unwrap();

@@ -57,7 +57,7 @@ impl Flows for HttpBackend {
     }
 
     async fn wait_children(&self, handle: &Handle, spawn: Spawn) -> Result<Suspension<Handle, Vec<Member>>> {
-        let body = wire::Spawn::new(handle.clone(), spawn.step, spawn.children.into_iter().map(Into::into).collect());
+        let body = wire::Spawn::of(handle.clone(), spawn);
         let spawned: wire::Spawned = self.link.post("tasks/children", &body).read().await?;
         Ok(match spawned.outcome {
             wire::WaitOutcome::Suspended => Suspension::Suspended(handle.with_kind(HandleKind::Suspended)),

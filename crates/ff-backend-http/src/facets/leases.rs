@@ -1,17 +1,15 @@
 use async_trait::async_trait;
 use ff_core::{
-    ClaimRequest, Claimed, Claims, Ending, EngineError, Finish, Finished, Handle, NewExecution, Placement, Progress,
-    Renewed, Result, Submitted, WorkerProfile, backend::Leases, limits,
+    ClaimRequest, Claims, EngineError, Exchange, Exchanged, Finish, Finished, Handle, LeasedWrite, NewExecution,
+    Placement, Progress, Renewed, Result, Submitted, WorkerProfile, backend::Leases, limits,
 };
 use reqwest::Method;
 
 use crate::{
     HttpBackend,
+    link::PART_BYTES,
     wire::{self, Answer, Items, segment},
 };
-
-/// A batch of finishes is sent in parts of about this size, well within the server's limit on a body.
-const PART_BYTES: usize = 8 << 20;
 
 #[async_trait]
 impl Leases for HttpBackend {
@@ -29,13 +27,16 @@ impl Leases for HttpBackend {
     }
 
     async fn try_claim(&self, request: &ClaimRequest) -> Result<Claims> {
-        let claims: wire::Claims = self.link.post("claims", &wire::Claim::from(request.clone())).read().await?;
-        Ok(Claims::new().tasks(claims.items.into_iter().map(Claimed::from).collect::<Vec<_>>()).again(claims.again))
+        Ok(self.link.post("claims", &wire::Claim::from(request.clone())).read::<wire::Claims>().await?.into())
+    }
+
+    async fn exchange_natively(&self, exchange: &Exchange) -> Result<Exchanged> {
+        self.send_exchange(exchange).await
     }
 
     async fn renew_batch(&self, handles: &[Handle]) -> Result<Vec<Result<Renewed>>> {
         let request = self.link.renewal("tasks/renew/batch", &wire::Renewals::new(handles.to_vec()));
-        Ok(request.read::<Items<Answer<Renewed>>>().await?.items.into_iter().map(Into::into).collect())
+        Ok(request.read::<Items<Answer<Renewed>>>().await?.items.into_iter().map(Answer::into_result).collect())
     }
 
     async fn finish_batch(&self, batch: Vec<Finish>) -> Result<Vec<Result<Finished>>> {
@@ -44,7 +45,7 @@ impl Leases for HttpBackend {
         for mut finish in batch {
             let check = finish.ending.prepare();
             if check.is_ok() {
-                part_bytes += size_of_text(&finish.ending);
+                part_bytes += finish.bytes();
                 part.push(finish.into());
             }
             checks.push(check);
@@ -90,14 +91,5 @@ impl HttpBackend {
 }
 
 fn flatten<T>(answers: Vec<Result<Answer<T>>>) -> Vec<Result<T>> {
-    answers.into_iter().map(|answer| answer.and_then(Into::into)).collect()
-}
-
-fn size_of_text(ending: &Ending) -> usize {
-    match ending {
-        Ending::Complete(result) => result.len(),
-        Ending::Fail { failure, .. } => failure.message.len(),
-        Ending::Cancel(reason) => reason.len(),
-        Ending::Delay(_) | Ending::Release => 0,
-    }
+    answers.into_iter().map(|answer| answer.and_then(Answer::into_result)).collect()
 }

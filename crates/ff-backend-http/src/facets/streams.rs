@@ -6,8 +6,7 @@ use crate::{HttpBackend, wire};
 #[async_trait]
 impl Streams for HttpBackend {
     async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
-        let frames = batch.frames.into_iter().map(Into::into).collect();
-        self.link.post("tasks/frames", &wire::FrameBatch::new(handle.clone(), frames, batch.sequence)).read().await
+        self.link.post("tasks/frames", &wire::FrameBatch::of(handle.clone(), batch)).read().await
     }
 
     async fn read_stream(&self, query: &StreamQuery) -> Result<StreamPage> {

@@ -174,11 +174,16 @@ async fn list_upstream(call: Call, Query(paging): Query<wire::Paging>) -> Reply<
     Ok(outcomes.map(Into::into))
 }
 
+/// Checks the children's lanes, and gives them the request's trace context.
+pub(super) fn admit_children(call: &Call, spawn: &mut Spawn) -> Result<()> {
+    trace::inherit(call, spawn.children.iter_mut().map(|child| &mut child.execution));
+    check_members(call, &spawn.children)
+}
+
 async fn wait_children(call: Call, Body(body): Body<wire::Spawn>) -> Reply<Json<wire::Spawned>> {
     let (handle, mut spawn) = (body.handle.clone(), Spawn::try_from(body)?);
-    trace::inherit(&call, spawn.children.iter_mut().map(|child| &mut child.execution));
     call.lease(&handle).await?;
-    check_members(&call, &spawn.children)?;
+    admit_children(&call, &mut spawn)?;
     Ok(Json(match call.store().wait_children(&handle, spawn).await? {
         Suspension::Suspended(_) => wire::Spawned::new(WaitOutcome::Suspended, Vec::new()),
         Suspension::AlreadySatisfied(children) => wire::Spawned::new(WaitOutcome::AlreadySatisfied, children),

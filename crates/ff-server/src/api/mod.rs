@@ -5,6 +5,7 @@ mod batches;
 mod control;
 mod deployment;
 mod events;
+mod exchange;
 mod executions;
 mod flows;
 mod grants;
@@ -24,6 +25,7 @@ pub(crate) fn add_to(routes: &mut Routes) {
     control::add_to(routes);
     workers::add_to(routes);
     tasks::add_to(routes);
+    exchange::add_to(routes);
     signals::add_to(routes);
     signal_links::add_to(routes);
     output::add_to(routes);

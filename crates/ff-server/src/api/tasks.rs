@@ -1,7 +1,7 @@
 //! Keeping a lease, checkpointing under it and giving it up.
 
 use ff_core::{EngineError, Finish, Finished, Page, PageRequest, Progress, Renewed, Result, limits};
-use ff_wire::{self as wire, Empty, Problem};
+use ff_wire::{self as wire, Answer, Empty, Problem};
 use serde_json::json;
 
 use crate::web::{Access, Answers, Body, Call, InPieces, Json, Next, Query, Reply, Routes, done};
@@ -62,7 +62,8 @@ async fn renew_batch(call: Call, Body(body): Body<wire::Renewals>) -> Reply<Answ
     for handle in body.handles {
         checks.push(call.lease(&handle).await.map(|()| admitted.push(handle)));
     }
-    Ok(interleave(checks, call.store().renew_batch(&admitted).await?))
+    let answers = call.store().renew_batch(&admitted).await?;
+    Ok(Answers(interleave(checks, answers, |renewed| renewed).into_iter().collect()))
 }
 
 async fn finish_batch(call: Call, Body(body): Body<wire::Finishes>) -> Reply<Answers<Finished>> {
@@ -71,14 +72,15 @@ async fn finish_batch(call: Call, Body(body): Body<wire::Finishes>) -> Reply<Ans
     for item in body.items {
         checks.push(admit(&call, item).await.map(|finish| admitted.push(finish)));
     }
-    Ok(interleave(checks, call.store().finish_batch(admitted).await?))
+    let answers = call.store().finish_batch(admitted).await?;
+    Ok(Answers(interleave(checks, answers, |finished| finished).into_iter().collect()))
 }
 
 /// Puts the store's answers in the places of the items that passed their check.
-fn interleave<T>(checks: Vec<Reply<()>>, answers: Vec<Result<T>>) -> Answers<T> {
+pub(super) fn interleave<T, U>(checks: Vec<Reply<()>>, answers: Vec<Result<T>>, shape: fn(T) -> U) -> Vec<Answer<U>> {
     let mut answers = answers.into_iter();
     let mut next = || answers.next().unwrap_or_else(|| Err(EngineError::corruption("the store left out an answer")));
-    Answers(checks.into_iter().map(|check| check.and_then(|()| next().map_err(Problem::from))).collect())
+    checks.into_iter().map(|check| check.and_then(|()| next().map(shape).map_err(Problem::from)).into()).collect()
 }
 
 async fn report_progress(call: Call, Body(body): Body<wire::TaskProgress>) -> Reply<Json<Empty>> {

@@ -1,7 +1,7 @@
 //! Workers, and their claims.
 
 use ff_core::{
-    ClaimRequest, Claimed, Ending, Failure, FailureClass, HandleKind, LiveWorker, Page, Resolution, Result,
+    ClaimRequest, Claimed, Ending, Failure, FailureClass, HandleKind, LiveWorker, Page, Resolution, Result, StepValue,
     WorkerProfile, limits,
 };
 use ff_wire::{self as wire, Empty};
@@ -13,6 +13,8 @@ use crate::{
     web::{Access, Body, Call, Json, Query, Reply, Routes, done},
 };
 
+/// The account whose limit on answers in flight applies to claimed tasks, by whichever route they go out.
+pub(super) const CLAIMS: &str = "/v1/claims";
 /// A wait may bring many large signals.
 const WAITS_AT_ONCE: usize = 8;
 
@@ -30,7 +32,7 @@ async fn claim(call: Call, Body(body): Body<wire::Claim>) -> Reply<Json<wire::Cl
     call.check_lane(&request.lane)?;
     let (wait, _place) = call.begin_wait(wait_ms)?;
     let (app, until) = (&call.app, Instant::now() + wait);
-    let mut claimed = loop {
+    let claimed = loop {
         if !bare {
             app.announcer.announce(&call, &request).await;
         }
@@ -43,12 +45,17 @@ async fn claim(call: Call, Body(body): Body<wire::Claim>) -> Reply<Json<wire::Cl
             break claimed;
         }
     };
-    let resolutions = if bare { Vec::new() } else { latest_waits(&call, &mut claimed).await? };
-    // A refusal drops `claimed`, which hands its work back.
+    Ok(Json(deliver(&call, claimed, bare).await?))
+}
+
+/// Makes the answer to a claim. Unless it is `bare`, resumed tasks come with the end of their latest wait.
+pub(super) async fn deliver(call: &Call, mut claimed: Undelivered, bare: bool) -> Result<wire::Claims> {
+    let resolutions = if bare { Vec::new() } else { latest_waits(call, &mut claimed).await? };
+    // A refusal drops `claimed`, which hands its work back or leaves it for the claim's repeat.
     let signals = resolutions.iter().map(|(_, resolution)| signal_bytes(resolution));
-    app.answer_room.check("/v1/claims", claimed.tasks.iter().map(|task| task.payload.len()).chain(signals).sum())?;
+    call.app.answer_room.check(CLAIMS, claimed.tasks.iter().map(task_bytes).chain(signals).sum())?;
     if call.is_confined() {
-        app.leased_lanes.remember(&claimed.tasks);
+        call.app.leased_lanes.remember(&claimed.tasks);
     }
 
     let again = claimed.again;
@@ -59,7 +66,7 @@ async fn claim(call: Call, Body(body): Body<wire::Claim>) -> Reply<Json<wire::Cl
         item.cause = Some(resolution.cause);
         item.signals = Some(resolution.signals.into_iter().map(Into::into).collect());
     }
-    Ok(Json(claims))
+    Ok(claims)
 }
 
 /// How the latest wait of each resumed task ended, by the task's place.
@@ -96,6 +103,15 @@ async fn latest_waits(call: &Call, claimed: &mut Undelivered) -> Result<Vec<(usi
     }
     claimed.truncate(kept);
     Ok(found)
+}
+
+fn task_bytes(task: &Claimed) -> usize {
+    let steps = task.first_steps.iter().flat_map(|page| &page.items).map(|step| match &step.value {
+        StepValue::Result(stored) => stored.len(),
+        StepValue::Wait(resolution) => signal_bytes(resolution),
+        _ => 0,
+    });
+    task.payload.len() + steps.sum::<usize>()
 }
 
 fn signal_bytes(resolution: &Resolution) -> usize {

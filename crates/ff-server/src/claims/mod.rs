@@ -7,5 +7,5 @@ mod undelivered;
 
 pub(crate) use announcer::Announcer;
 pub(crate) use lanes::LeasedLanes;
-pub(crate) use queue::ClaimQueues;
+pub(crate) use queue::{ClaimQueues, interrupted};
 pub(crate) use undelivered::Undelivered;

@@ -48,7 +48,7 @@ impl ClaimQueues {
         let claim = self.tasks.spawn(async move {
             queues.store.try_claim(&request).await.map(|claims| Undelivered::new(&queues, claims.tasks, claims.again))
         });
-        claim.await.map_err(lost)?
+        claim.await.map_err(interrupted)?
     }
 
     /// Waits for work. `request` must be valid and ask for at least one task.
@@ -69,7 +69,7 @@ impl ClaimQueues {
             // A failure drops `reply`, which is reported below.
             let _ = queues[&wanted].send(Waiter { request, until: Instant::now() + wait, reply });
         }
-        answer.await.map_err(lost)?
+        answer.await.map_err(interrupted)?
     }
 
     async fn serve(self: Arc<Self>, wanted: Wanted, mut arrivals: mpsc::UnboundedReceiver<Waiter>) {
@@ -170,6 +170,6 @@ fn take_groups(waiting: &mut VecDeque<Waiter>, most: usize) -> Vec<(ClaimRequest
     groups
 }
 
-fn lost<E>(_: E) -> EngineError {
-    EngineError::transport("server", "the claim was interrupted")
+pub(crate) fn interrupted<E>(_: E) -> EngineError {
+    EngineError::transport("server", "the call to the store was interrupted")
 }

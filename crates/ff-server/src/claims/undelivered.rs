@@ -9,12 +9,19 @@ pub(crate) struct Undelivered {
     pub(crate) tasks: Vec<Claimed>,
     /// The lane may have more work, even though the claim took fewer tasks than it asked for.
     pub(crate) again: bool,
+    /// The claim had a key. Its repeat will get these leases again, so they are not handed back.
+    is_keyed: bool,
     queues: Arc<ClaimQueues>,
 }
 
 impl Undelivered {
-    pub(super) fn new(queues: &Arc<ClaimQueues>, tasks: Vec<Claimed>, again: bool) -> Self {
-        Self { tasks, again, queues: queues.clone() }
+    pub(crate) fn new(queues: &Arc<ClaimQueues>, tasks: Vec<Claimed>, again: bool) -> Self {
+        Self { tasks, again, is_keyed: false, queues: queues.clone() }
+    }
+
+    pub(crate) fn keyed(mut self, is_keyed: bool) -> Self {
+        self.is_keyed = is_keyed;
+        self
     }
 
     /// Hands back the tasks from `first` on.
@@ -47,7 +54,7 @@ impl Undelivered {
 
 impl Drop for Undelivered {
     fn drop(&mut self) {
-        if self.tasks.is_empty() || tokio::runtime::Handle::try_current().is_err() {
+        if self.tasks.is_empty() || self.is_keyed || tokio::runtime::Handle::try_current().is_err() {
             return;
         }
         let releases = self.tasks.drain(..).map(|task| Finish::new(task.handle, Ending::Release)).collect();

@@ -19,7 +19,7 @@ pub(crate) use input::{Body, Input, Query, Raw};
 pub(crate) use openapi::Operation;
 pub(crate) use output::{Answers, Created, Events, Json, Output, done};
 pub(crate) use pieces::{InPieces, Next};
-pub(crate) use room::AnswerRoom;
+pub(crate) use room::{AnswerRoom, CountAgainst};
 pub(crate) use routes::{Access, Routes};
 
 /// A handler's answer. `?` turns an engine error into a problem.

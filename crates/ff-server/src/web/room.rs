@@ -83,7 +83,8 @@ impl AnswerRoom {
         }
         let response = write.await?;
         let bytes = uncounted_bytes(&response);
-        attach(response, if bytes > SMALL_BYTES { self.take(route, bytes, true) } else { None }).await
+        let account = response.extensions().get::<CountAgainst>().map_or(route, |other| other.0);
+        attach(response, if bytes > SMALL_BYTES { self.take(account, bytes, true) } else { None }).await
     }
 
     /// Runs a store call that gathers work for a worker.
@@ -93,7 +94,12 @@ impl AnswerRoom {
 
     /// For a write that can still be undone: refuses a large answer if its route has no room left.
     pub(crate) fn check(&self, route: Account, bytes: usize) -> Result<()> {
-        if bytes <= SMALL_BYTES || self.has_room(route) { Ok(()) } else { Err(no_room()) }
+        if bytes <= SMALL_BYTES { Ok(()) } else { self.check_room(route) }
+    }
+
+    /// For one item of a batch, which must not make the others wait for room.
+    pub(crate) fn check_room(&self, route: Account) -> Result<()> {
+        if self.has_room(route) { Ok(()) } else { Err(no_room()) }
     }
 
     fn has_room(&self, account: Account) -> bool {
@@ -145,6 +151,10 @@ async fn in_turn<T>(turns: &Semaphore, ended: CancellationToken, work: impl Futu
     drop(turn);
     work.await
 }
+
+/// Marks a write's response that counts against another account than its own route's.
+#[derive(Clone)]
+pub(crate) struct CountAgainst(pub(crate) Account);
 
 /// Marks a response whose bytes carry their own shares.
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Api, TestServer, confined_token, operations};
+use crate::support::{Api, TestServer, codes, confined_token, operations};
 
 /// One of everything in a lane. Every name in it holds the lane's.
 struct Work {
@@ -55,6 +55,14 @@ impl Work {
             "POST /flows/{id}/edges" => json!({"upstream": first, "downstream": next, "revision": 0}),
             "POST /flows/{id}/edges/apply" => json!({"upstream": first, "downstream": next}),
             "PUT /schedules/{name}" => json!({"cron": "@yearly", "execution": {"kind": "k", "lane": "ours"}}),
+            "POST /exchange" => json!({
+                "steps": [{"handle": handle, "name": "new"}],
+                "frames": [{"handle": handle, "frames": [{"payload": 1}]}],
+                "renewals": [{"handle": handle}],
+                "waits": [{"suspend": {"handle": handle, "waitpoint": "new"}}],
+                "endings": [{"complete": {"handle": handle}}],
+                "claim": {"lane": lane, "worker": "w"},
+            }),
             "POST /tasks/renew/batch" => json!({"handles": [handle]}),
             "POST /tasks/finish" => json!({"items": [{"complete": {"handle": handle}}]}),
             "POST /tasks/fail" => json!({"handle": handle, "error": "no"}),
@@ -134,6 +142,11 @@ async fn no_route_shows_or_changes_another_lane() {
             403 | 404 => {}
             // A refused item of a batch repeats the id that was sent.
             200 if route.contains("/v1/tasks/") => assert_eq!(answer.ok()["items"][0]["error"]["status"], 404),
+            200 if route == "POST /v1/exchange" => {
+                for item in ["steps/0", "frames/0", "renewals/0", "waits/0", "endings/0", "claim"] {
+                    assert_eq!(answer.ok().pointer(&format!("/{item}/error/code")).unwrap(), "forbidden", "{item}");
+                }
+            }
             200 => assert!(!theirs.shows_in(&answer.text()), "{route} answered {}", answer.text()),
             _ => panic!("{route} needs a well-formed request above: {}", answer.text()),
         }
@@ -220,6 +233,38 @@ async fn own_work_is_no_way_into_another_lane() {
     for part in ["upstream", "edges?direction=upstream"] {
         confined.get(&format!("/v1/executions/{member}/{part}")).await.problem(403, "forbidden");
     }
+}
+
+#[tokio::test]
+async fn an_exchange_refuses_only_its_items_in_other_lanes_and_looks_each_lease_up_once() {
+    let (_server, admin, confined) = start().await;
+    let (theirs, ours) = (Work::create(&admin, "theirs").await, Work::create(&admin, "ours").await);
+    let (before, own) = (theirs.snapshot(&admin).await, &ours.task["handle"]);
+    let foreign: ff_core::Handle = serde_json::from_value(theirs.task["handle"].clone()).unwrap();
+    let (mut fields, backend) = ff_core::codec::handle::decode(foreign.as_bytes()).unwrap();
+    fields.lane = "ours";
+    let rewritten = ff_core::Handle::from_bytes(foreign.kind(), ff_core::codec::handle::encode(&fields, backend));
+
+    let lookups = async || admin.metric(r#"ff_store_call_seconds_count{op="describe_execution"}"#).await;
+    let earlier = lookups().await;
+    let child = json!({"name": "n", "kind": "k", "lane": "theirs"});
+    let exchange = json!({
+        "steps": [{"handle": foreign, "name": "a"}, {"handle": own, "name": "a"}, {"handle": rewritten, "name": "a"}],
+        "renewals": [{"handle": own}, {"handle": rewritten}],
+        "waits": [{"children": {"handle": own, "step": "s", "children": [child]}}],
+        "endings": [{"complete": {"handle": own}}],
+        "claim": {"lane": "ours", "worker": "w"},
+    });
+    let answer = confined.post("/v1/exchange", exchange).await.ok();
+    assert_eq!(codes(&answer["steps"]), ["forbidden", "ok", "not_found"]);
+    assert_eq!(codes(&answer["renewals"]), ["ok", "not_found"]);
+    assert_eq!([codes(&answer["waits"]), codes(&answer["endings"])], [["forbidden"], ["ok"]]);
+    let next = &answer["claim"]["ok"]["items"][0];
+    assert_eq!(next["id"], ours.ids[1]);
+    // A lease that this server gave to a confined token needs no lookup at all.
+    let renewed = confined.post("/v1/exchange", json!({"renewals": [{"handle": next["handle"]}]})).await.ok();
+    assert_eq!((codes(&renewed["renewals"]), lookups().await - earlier), (vec!["ok"], 2));
+    assert_eq!(theirs.snapshot(&admin).await, before);
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use tokio::{
     net::{TcpSocket, TcpStream},
 };
 
-use crate::support::{PATIENCE, Store, TestServer, eventually, on_every_store};
+use crate::support::{PATIENCE, Store, TestServer, codes, eventually, on_every_store};
 
 on_every_store!(
     large_outcomes_come_whole_and_in_order,
@@ -112,6 +112,7 @@ async fn every_list_and_map_is_refused_at_its_limit_before_the_rest_is_read() {
         ("POST /v1/tasks/frames", "frames", "{}", limits::BATCH),
         ("POST /v1/tasks/renew/batch", "handles", &handle, limits::BATCH),
         ("POST /v1/tasks/finish", "items", &release, limits::BATCH),
+        ("POST /v1/exchange", "endings", &release, limits::BATCH),
         ("POST /v1/outcomes", "ids", &quoted_id, limits::PAGE),
         ("POST /v1/claims", "kinds", r#""k""#, limits::BATCH),
         ("POST /v1/workers", "lanes", r#""l""#, limits::BATCH),
@@ -195,4 +196,25 @@ async fn an_unread_claim_keeps_large_work_from_being_leased_into_memory() {
     drop(stalled);
     let task = api.claim("other").await;
     assert_eq!((&task["id"], &task["attempt"]), (&json!(id), &json!(0)));
+}
+
+#[tokio::test]
+async fn an_unread_exchange_holds_up_claims_and_waits_but_no_other_item() {
+    let (server, _) = cramped().await;
+    let (api, task) = (server.api(), start(&**server.client.backend()).await);
+    let stalled = stall(&server, "POST /v1/exchange", r#"{"claim":{"worker":"w","lane":"large"}}"#).await;
+    let exchange = json!({
+        "renewals": [{"handle": task.handle}],
+        "waits": [{"suspend": {"handle": task.handle, "waitpoint": "go"}}],
+        "endings": [{"release": {"handle": task.handle}}],
+        "claim": {"worker": "w"},
+    });
+    let answer = api.post("/v1/exchange", exchange).await.ok();
+    assert_eq!(["renewals", "waits", "endings"].map(|list| codes(&answer[list])[0]), ["ok", "busy", "ok"]);
+    assert_eq!(answer["claim"]["error"]["code"], "busy");
+
+    drop(stalled);
+    let claim = async || api.post("/v1/exchange", json!({"claim": {"worker": "w"}})).await.ok()["claim"]["ok"].take();
+    let claimed = eventually("room for a claim", async || Some(claim().await).filter(Value::is_object)).await;
+    assert_eq!(claimed["items"][0]["id"], json!(task.id));
 }

@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use ff_core::{ClaimRequest, Cursor, Ending, Finish, NewExecution, Progress};
+use ff_core::{ClaimRequest, Cursor, Ending, Exchange, Finish, NewExecution, NewStep, Progress};
 use ff_sdk::prelude::*;
 use futures_util::future::join_all;
 use tokio::{
@@ -123,6 +123,75 @@ async fn a_proxys_limit_on_bodies_stops_only_the_item_that_is_over_it() {
     let finishes =
         tasks.into_iter().zip(texts).map(|(task, text)| Finish::new(task.handle, Ending::Complete(text.into())));
     check(backend.finish_batch(finishes.collect()).await.unwrap().into_iter().map(Result::err).collect());
+}
+
+#[tokio::test]
+async fn an_exchange_that_is_too_large_is_sent_in_parts_and_in_order() {
+    let server = TestServer::open().await;
+    let url = proxy(&server, |_, bytes| (bytes > 10_000).then_some(("413 Payload Too Large", ""))).await;
+    let (backend, request) = (ff_sdk::open(&url).await.unwrap(), ClaimRequest::new("default", "w"));
+    let id = server.client.submit(Submit::new("a")).await.unwrap();
+    let handle = backend.try_claim(&request).await.unwrap().tasks.remove(0).handle;
+    let sizes = [5_000, 12_000, 5_000, ff_core::limits::PAYLOAD_BYTES + 100];
+    let steps = sizes.iter().enumerate().map(|(n, size)| NewStep::new(handle.clone(), n.to_string(), vec![0; *size]));
+    let exchange = Exchange::new().steps(steps.collect::<Vec<_>>()).claim(request);
+    let answers = backend.exchange(&exchange.endings(vec![Finish::new(handle, Ending::Release)])).await.unwrap();
+    let errors: Vec<_> = answers.steps.iter().map(|answer| answer.as_ref().err().map(EngineError::code)).collect();
+    assert_eq!(errors, [None, Some("transport"), None, Some("limit_exceeded")]);
+    let task = answers.claim.unwrap().unwrap().tasks.remove(0);
+    assert_eq!((task.id, task.steps), (id, 2));
+}
+
+#[tokio::test]
+async fn a_server_without_the_exchange_is_asked_once_and_then_gets_single_calls() {
+    const UNKNOWN: &str = r#"{"title":"Not Found","status":404,"code":"unknown_route","detail":"","retryable":false}"#;
+    let server = TestServer::open().await;
+    // The answers of a server of 0.1.0, and of an application that has one mounted.
+    for body in [UNKNOWN, ""] {
+        let routes = Arc::new(Mutex::new(Vec::new()));
+        let seen = routes.clone();
+        let intercept = move |route: &str, _: usize| {
+            seen.lock().unwrap().extend(route.strip_prefix("POST /v1/").map(str::to_owned));
+            (route == "POST /v1/exchange").then_some(("404 Not Found", body))
+        };
+        let backend = ff_sdk::open(&proxy(&server, intercept).await).await.unwrap();
+        let id = server.client.submit(Submit::new("a")).await.unwrap();
+        let claimed = backend.exchange(&Exchange::new().claim(ClaimRequest::new("default", "w"))).await.unwrap();
+        let finish = Finish::new(claimed.claim.unwrap().unwrap().tasks.remove(0).handle, Ending::Complete("1".into()));
+        assert!(backend.exchange(&Exchange::new().endings(vec![finish])).await.unwrap().errors().is_empty());
+        assert_eq!(server.client.result::<u32>(id).await.unwrap(), 1);
+        assert_eq!(*routes.lock().unwrap(), ["exchange", "claims", "tasks/finish"]);
+    }
+}
+
+#[tokio::test]
+async fn a_worker_makes_one_request_for_each_round() {
+    const JOBS: usize = 40;
+    let server = TestServer::open().await;
+    let routes = Arc::new(Mutex::new(Vec::new()));
+    let seen = routes.clone();
+    let record = move |route: &str, _: usize| {
+        seen.lock().unwrap().push(route.to_owned());
+        None
+    };
+    let client = Client::connect(&proxy(&server, record).await).await.unwrap();
+    let work = server.client.backend().create_executions(vec![NewExecution::new("job"); JOBS]).await.unwrap();
+    let worker = Worker::new(client).concurrency(1).prefetch(0).lease(seconds(600)).maintenance(false);
+    let worker = worker
+        .handle("job", |task: Task, (): ()| async move { task.step("only", || async { TaskResult::Ok(1) }).await });
+    let last = server.client.result::<u32>(work[JOBS - 1].id);
+    tokio::select! {
+        ended = worker.run_until(std::future::pending::<()>()) => panic!("the worker ended: {ended:?}"),
+        result = timeout(PATIENCE, last) => assert_eq!(result.unwrap().unwrap(), 1),
+    }
+
+    // The first claim, and for each job its step, and then its ending together with the next claim.
+    let routes = routes.lock().unwrap();
+    let (exchanges, others): (Vec<_>, Vec<_>) = routes.iter().partition(|route| *route == "POST /v1/exchange");
+    let is_setup = |route: &&String| ["GET /v1/server", "GET /v1/hints", "POST /v1/workers"].contains(&route.as_str());
+    assert!(others.iter().all(is_setup), "{others:?}");
+    // A few more claims may follow the last job.
+    assert!((1 + 2 * JOBS..2 * JOBS + 10).contains(&exchanges.len()), "{}", exchanges.len());
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! The routes as a program in another language uses them, on the real binary and every store.
 
 mod admission;
+mod exchange;
 mod executions;
 mod flows;
 mod partitions;

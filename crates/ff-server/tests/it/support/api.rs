@@ -87,6 +87,12 @@ impl Api {
         self.post(&format!("/v1/tasks/{action}"), fields).await
     }
 
+    /// The value of a counter; 0 if it has no series yet.
+    pub async fn metric(&self, series: &str) -> u64 {
+        let text = self.get("/metrics").await.text();
+        text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')).map_or(0, |n| n.parse().unwrap())
+    }
+
     pub async fn state(&self, id: &str) -> Value {
         self.get(&format!("/v1/executions/{id}/state")).await.ok()["state"].take()
     }

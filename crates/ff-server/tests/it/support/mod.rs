@@ -78,6 +78,14 @@ pub async fn operations(api: &Api) -> BTreeMap<String, Value> {
     operations
 }
 
+/// `ok` or the error's code, for each answer of a list.
+pub fn codes(answers: &Value) -> Vec<&str> {
+    fn code(answer: &Value) -> &str {
+        if answer["ok"].is_object() { "ok" } else { answer["error"]["code"].as_str().unwrap() }
+    }
+    answers.as_array().unwrap().iter().map(code).collect()
+}
+
 /// Makes a test for each store out of each named `async fn(Store)`.
 macro_rules! on_every_store {
     ($($test:ident),* $(,)?) => {$(
