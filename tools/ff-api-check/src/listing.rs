@@ -36,9 +36,12 @@ pub fn document(root: &Path) -> Result<PathBuf> {
     Ok(target.join("doc"))
 }
 
+pub fn json_of(documents: &Path, package: &str) -> PathBuf {
+    documents.join(package.replace('-', "_")).with_extension("json")
+}
+
 pub fn items(documents: &Path, package: &str) -> Result<BTreeSet<String>> {
-    let json = documents.join(package.replace('-', "_")).with_extension("json");
-    let api = public_api::Builder::from_rustdoc_json(json).omit_blanket_impls(true).build();
+    let api = public_api::Builder::from_rustdoc_json(json_of(documents, package)).omit_blanket_impls(true).build();
     let api = api.with_context(|| format!("cannot list {package}; the public-api crate must match the toolchain"))?;
     let lines = api.items().map(|item| without_modules(item.tokens()));
     Ok(lines.filter(|line| !INCIDENTAL.iter().any(|marker| line.contains(marker))).collect())

@@ -1,6 +1,7 @@
 //! Compares each public crate's API with its record under `api/`. Run it as `cargo xtask api`.
 
 mod listing;
+mod reexports;
 
 use std::{collections::BTreeSet, env, fs, path::Path};
 
@@ -21,7 +22,8 @@ fn main() -> Result<()> {
         let Some(name) = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".txt")) else { continue };
         let recorded: BTreeSet<_> = fs::read_to_string(&file)?.lines().map(String::from).collect();
         let present = listing::items(&documents, name)?;
-        for item in recorded.difference(&present) {
+        let moved = reexports::items(&documents, name, &present)?;
+        for item in recorded.difference(&present).filter(|item| !moved.contains(*item)) {
             println!("{name}: gone or changed: {item}");
             broken = true;
         }
