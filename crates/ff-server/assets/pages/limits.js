@@ -10,7 +10,7 @@ import { empty, gauge, heading, named, quiet, time } from "../ui/parts.js";
 
 /** @import { Child } from "../lib/dom.js" */
 /** @import { Visit } from "../lib/live.js" */
-/** @import { Budget, Listing, Quota } from "../lib/types.js" */
+/** @import { BudgetStatus, Listing, QuotaStatus } from "../lib/types.js" */
 
 /** @param {Visit} visit */
 export function limits(visit) {
@@ -22,7 +22,7 @@ export function limits(visit) {
       h("div", { class: "card" }, empty("Out of this token's reach", text, "ff token --scope read")),
     ];
   }
-  /** @type {() => Promise<[Listing<Budget>, Listing<Quota>]>} */
+  /** @type {() => Promise<[Listing<BudgetStatus>, Listing<QuotaStatus>]>} */
   const load = () =>
     Promise.all([get("v1/budgets", { cursor: visit.query.budgets }), get("v1/quotas", { cursor: visit.query.quotas })]);
 
@@ -89,7 +89,7 @@ const limitCard = (name, warning, content, ...footer) =>
 const reading = (label, amount, ...below) =>
   h("div", { class: "reading" }, h("span", {}, label), h("span", {}, amount), ...below);
 
-/** @param {Budget} budget */
+/** @param {BudgetStatus} budget */
 function budgetCard(budget) {
   const [limits, reserved] = [new Map(Object.entries(budget.limits)), new Map(Object.entries(budget.reserved))];
   const dimension = (/** @type {[string, number]} */ [name, used]) => {
@@ -113,7 +113,7 @@ function budgetCard(budget) {
   return limitCard(budget.name, spent, Object.entries(budget.usage).map(dimension), reset, resetBudget(budget.name));
 }
 
-/** @param {Quota} quota */
+/** @param {QuotaStatus} quota */
 function quotaCard({ name, max_concurrent: most, rate, per_key, active, waiting }) {
   const each = per_key ? " for each key" : "";
   // The store counts over all keys, so a cap for each key is no whole to draw the use against.

@@ -12,7 +12,7 @@ import { card, empty, executionLink, heading, laneLink, link, pager, quiet, tabl
 import { briefly, callout, heldBack } from "../ui/why.js";
 
 /** @import { Visit } from "../lib/live.js" */
-/** @import { Activity, Execution, Lane, Listing, State } from "../lib/types.js" */
+/** @import { Chart, Execution, Lane, Listing, State } from "../lib/types.js" */
 /** @import { Column } from "../ui/parts.js" */
 
 const WINDOWS = [5, 15, 60];
@@ -47,7 +47,7 @@ export function overview(visit) {
  * @param {number} minutes
  */
 async function load({ query }, minutes) {
-  /** @type {[Listing<Lane>, Activity, Listing<Execution>]} */
+  /** @type {[Listing<Lane>, Chart, Listing<Execution>]} */
   const [lanes, activity, failures] = await Promise.all([
     get("v1/lanes", { limit: LANES, cursor: query.cursor }),
     get("dashboard/activity", { minutes }),
@@ -136,7 +136,7 @@ function diagnosis(oldest, lanes) {
   return [h("div", { "data-key": oldest.lane }, callout("expired", { sentence, actions: explanation.actions }))];
 }
 
-/** @param {Activity} activity */
+/** @param {Chart} activity */
 function charts(activity) {
   const [completed, failed, seconds] = [
     sum(activity.completed),
@@ -174,7 +174,7 @@ function charts(activity) {
 
 /**
  * @param {Lane[]} lanes
- * @param {Activity} activity
+ * @param {Chart} activity
  */
 function laneTable(lanes, activity) {
   const completions = new Map(Object.entries(activity.lanes));

@@ -9,11 +9,11 @@ import { pauseSwitch } from "../ui/actions.js";
 import { empty, heading, laneLink, link, named, pager, quiet, table, time } from "../ui/parts.js";
 
 /** @import { Visit } from "../lib/live.js" */
-/** @import { Listing, Schedule } from "../lib/types.js" */
+/** @import { Listing, ScheduleStatus } from "../lib/types.js" */
 
 /** @param {Visit} visit */
 export function schedules(visit) {
-  const view = (/** @type {Listing<Schedule>} */ listing) =>
+  const view = (/** @type {Listing<ScheduleStatus>} */ listing) =>
     h(
       "div",
       { class: "card" },
@@ -30,25 +30,25 @@ export function schedules(visit) {
   return [heading("Schedules", "Times are in your time zone."), live(visit, load, view)];
 }
 
-/** @param {Schedule} schedule */
+/** @param {ScheduleStatus} schedule */
 function nextRuns({ next_runs }) {
   if (!next_runs.length) return quiet("none");
   const run = (/** @type {string} */ at) => h("li", {}, localTime(at, { dateStyle: "medium", timeStyle: "medium" }));
   return h("details", {}, h("summary", {}, time(next_runs[0])), h("ol", { class: "runs" }, next_runs.map(run)));
 }
 
-/** @param {Schedule} schedule */
+/** @param {ScheduleStatus} schedule */
 const timing = ({ cron, time_zone, every_ms, overlap }) => [
   cron ? [h("code", { class: "value" }, cron), quiet(" ", time_zone ?? "UTC")] : `every ${duration(every_ms ?? 0)}`,
   overlap === "skip" && h("small", {}, "skipped while the last one runs"),
 ];
 
-/** @param {Schedule[]} items */
+/** @param {ScheduleStatus[]} items */
 const scheduleTable = (items) =>
   table(items, ({ name }) => name, [
     ["Schedule", ({ name }) => link(toTagged("schedule", name), named(name)), "lead"],
     ["When", timing],
-    ["Submits", ({ execution }) => [named(execution.kind), quiet(" to "), laneLink(execution.lane)], "prose"],
+    ["Submits", ({ execution: { kind, lane } }) => [named(kind), quiet(" to "), laneLink(lane ?? "default")], "prose"],
     ["Next runs", nextRuns],
     [
       "Last run",

@@ -9,7 +9,7 @@ import { executionLink, named } from "./parts.js";
 import { preview } from "./preview.js";
 
 /** @import { Attributes, Child } from "../lib/dom.js" */
-/** @import { Detail, Execution, Flow, Quota, Step } from "../lib/types.js" */
+/** @import { Detail, Execution, Flow, QuotaStatus, StepEntry } from "../lib/types.js" */
 
 /**
  * @param {string} label
@@ -76,7 +76,7 @@ export const replay = (execution, look) =>
 
 /**
  * @param {Execution} execution
- * @param {Step} step
+ * @param {StepEntry} step
  */
 export function replayFrom(execution, { name }) {
   const consequence = ["It forgets the step ", named(name), " and those after it, so their effects happen again."];
@@ -284,7 +284,7 @@ export const resetBudget = (name) =>
 /** @param {string} name */
 export const changeQuota = (name) =>
   button("Change the quota", "admin", async () => {
-    /** @type {Quota} */
+    /** @type {QuotaStatus} */
     const { max_concurrent, rate, per_key } = await get(path`v1/quotas/${name}`);
     const amount = (/** @type {string} */ name, /** @type {number | null} */ value, required = false) =>
       h("input", { name, value, required, type: "number", min: 0, placeholder: "No limit" });

@@ -3,7 +3,7 @@
 import { h, svg } from "../lib/dom.js";
 import { compact, localTime, number, sum } from "../lib/format.js";
 
-/** @import { Activity } from "../lib/types.js" */
+/** @import { Chart } from "../lib/types.js" */
 
 /** A round number at or above `value`, whose half is whole. */
 function roundUp(/** @type {number} */ value) {
@@ -12,7 +12,7 @@ function roundUp(/** @type {number} */ value) {
 }
 
 /**
- * @param {Activity} activity
+ * @param {Chart} activity
  * @param {"completed" | "failed"} series
  */
 export function chart(activity, series) {

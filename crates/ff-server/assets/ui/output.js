@@ -7,7 +7,7 @@ import { describeError, noteOutage, refresh, rest } from "../lib/live.js";
 import { card } from "./parts.js";
 
 /** @import { Visit } from "../lib/live.js" */
-/** @import { Stretch } from "../lib/types.js" */
+/** @import { OutputPage } from "../lib/types.js" */
 
 const WAIT_MS = 10_000;
 /** Between reads, so that a chatty handler is shown in batches. */
@@ -19,7 +19,7 @@ const KEPT_NODES = 2_000;
 const TERMINAL_CODES = /\u001b\[[0-9;?]*[A-Za-z]/g;
 
 /** Text and JSON strings run on, as a model's tokens must. Other frames take a line each. */
-function textOf(/** @type {Stretch["frames"][number]} */ { form, text, size, cut }) {
+function textOf(/** @type {OutputPage["frames"][number]} */ { form, text, size, cut }) {
   if (form === "binary")
     return { ownLine: true, text: `[binary, ${bytes(size)}] ${text.slice(0, 32)}${size > 16 ? "…" : ""}` };
   if (cut) return { ownLine: true, text: `${text} [… ${bytes(size)} in all]` };
@@ -41,7 +41,7 @@ class Log {
     this.note.textContent = text;
   }
 
-  /** @param {Stretch} stretch */
+  /** @param {OutputPage} stretch */
   add({ frames, skipped }) {
     const { element } = this;
     const following = element.scrollHeight - element.scrollTop - element.clientHeight < 24;
@@ -96,7 +96,7 @@ async function follow(route, log, left, onOutput) {
       continue;
     }
     try {
-      /** @type {Stretch} */
+      /** @type {OutputPage} */
       const stretch = await get(route, { after, wait_ms: after === null || troubled ? 0 : WAIT_MS }, left);
       if (left.aborted) return;
       troubled = noteOutage(left);

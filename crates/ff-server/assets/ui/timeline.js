@@ -10,7 +10,7 @@ import { smallPreview } from "./preview.js";
 import { awaited, failure } from "./why.js";
 
 /** @import { Child } from "../lib/dom.js" */
-/** @import { Attempt, Detail, State, Step } from "../lib/types.js" */
+/** @import { Attempt, Detail, State, StepEntry } from "../lib/types.js" */
 /** @import { IconName } from "./icons.js" */
 
 /**
@@ -59,8 +59,8 @@ function attemptEntry({ index, kind, worker, started_at, ended_at, outcome, erro
 /**
  * Only a step's end is stored, so its bar starts at whatever came before it.
  *
- * @param {Step} step
- * @param {Step | undefined} previous
+ * @param {StepEntry} step
+ * @param {StepEntry | undefined} previous
  * @param {Detail} execution
  * @returns {Entry}
  */

@@ -99,7 +99,8 @@ async fn read_metrics(call: Call, _: Raw) -> Reply<MetricsText> {
 async fn read_openapi(call: Call) -> Reply<Response> {
     static DOCUMENTS: [OnceLock<Bytes>; 2] = [const { OnceLock::new() }; 2];
     let wants_tokens = matches!(call.app.config.authentication, Authentication::Bearer(_));
-    let document = DOCUMENTS[usize::from(wants_tokens)].get_or_init(|| ROUTES.openapi(wants_tokens).to_string().into());
+    let make = || ROUTES.openapi(wants_tokens, |path| !path.starts_with("/dashboard/")).to_string().into();
+    let document = DOCUMENTS[usize::from(wants_tokens)].get_or_init(make);
     Ok(([(header::CONTENT_TYPE, "application/json")], document.clone()).into_response())
 }
 

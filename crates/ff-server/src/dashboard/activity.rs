@@ -9,14 +9,12 @@ use std::{
     time::Duration,
 };
 
-use axum::response::Response;
 use ff_core::{Cursor, EngineBackend, Event, EventKind, Result, State, Timestamp, limits};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 use utoipa::ToSchema;
 
-use super::answer;
-use crate::web::{Call, Input, Query, Reply};
+use crate::web::{Call, Json, Query, Reply};
 
 const BUCKET_MS: i64 = 5_000;
 const KEPT_MS: i64 = 3_600_000;
@@ -126,13 +124,13 @@ impl Tallies {
 }
 
 #[derive(Deserialize, ToSchema)]
-struct Window {
+pub(super) struct Window {
     /// A multiple of 5, up to 60.
     minutes: u8,
 }
 
-#[derive(Serialize)]
-struct Chart<'a> {
+#[derive(Serialize, ToSchema)]
+pub(super) struct Chart {
     start: Timestamp,
     bar_ms: i64,
     /// How much of each bar's time was counted.
@@ -140,11 +138,10 @@ struct Chart<'a> {
     completed: Vec<u64>,
     failed: Vec<u64>,
     /// Completions again, by lane.
-    lanes: BTreeMap<&'a str, Vec<u64>>,
+    lanes: BTreeMap<String, Vec<u64>>,
 }
 
-pub(super) async fn read(mut call: Call) -> Reply<Response> {
-    let Query(Window { minutes }) = Query::read(&mut call)?;
+pub(super) async fn read(call: Call, Query(Window { minutes }): Query<Window>) -> Reply<Json<Chart>> {
     let bar_ms = (i64::from(minutes) * 60_000).min(KEPT_MS) / BARS;
     let bar_ms = (bar_ms - bar_ms % BUCKET_MS).max(BUCKET_MS);
     let start = (call.store().now().await?.as_millis() / bar_ms + 1 - BARS) * bar_ms;
@@ -164,8 +161,8 @@ pub(super) async fn read(mut call: Call) -> Reply<Response> {
             failed[bar] += u64::from(bucket.failed);
         }
         if lanes.len() < limits::PAGE {
-            lanes.insert(lane.as_str(), own);
+            lanes.insert(lane.clone(), own);
         }
     }
-    answer(Chart { start: Timestamp::from_millis(start), bar_ms, counted_ms, completed, failed, lanes })
+    Ok(Json(Chart { start: Timestamp::from_millis(start), bar_ms, counted_ms, completed, failed, lanes }))
 }

@@ -10,9 +10,10 @@ use ff_core::{
 };
 use futures_util::future::{try_join_all, try_join3};
 use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::{answer, preview::Preview};
-use crate::web::{Call, Reply};
+use super::preview::Preview;
+use crate::web::{Call, Json, Raw, Reply};
 
 const DATA_BYTES: usize = 32 << 10;
 const ENTRY_BYTES: usize = 2 << 10;
@@ -22,8 +23,8 @@ const BLOCKERS: usize = 5;
 /// How many of its edges are searched for what holds a member back.
 const BLOCKER_PAGES: usize = 10;
 
-#[derive(Serialize)]
-struct Detail {
+#[derive(Serialize, ToSchema)]
+pub(super) struct Detail {
     #[serde(flatten)]
     execution: Execution,
     payload: Preview,
@@ -37,7 +38,7 @@ struct Detail {
     blockers: Vec<Execution>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct StepEntry {
     name: String,
     recorded_at: Timestamp,
@@ -46,7 +47,7 @@ struct StepEntry {
     children: Option<usize>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct SignalEntry {
     id: SignalId,
     name: String,
@@ -79,14 +80,14 @@ impl From<Signal> for SignalEntry {
     }
 }
 
-pub(super) async fn read(call: Call) -> Reply<Response> {
+pub(super) async fn read(call: Call, _: Raw) -> Reply<Json<Detail>> {
     let (id, store) = (call.execution().await?, call.store());
     let info = store.read_execution_info(id).await?.ok_or_else(|| EngineError::not_found("execution", id))?;
     let signals = all_pages(|page| async { Ok(store.list_signals(id, page).await?.map(SignalEntry::from)) });
     let steps = all_pages(|page| async { Ok(store.list_steps(id, page).await?.map(StepEntry::from)) });
     let (steps, signals, blockers) = try_join3(steps, signals, blockers(&call, &info.execution)).await?;
     let earlier = [info.attempts.len(), steps.len(), signals.len()].iter().map(|all| all.saturating_sub(ENTRIES)).sum();
-    answer(Detail {
+    Ok(Json(Detail {
         execution: info.execution,
         payload: Preview::of(&info.payload, DATA_BYTES),
         result: info.result.map(|result| Preview::of(&result, DATA_BYTES)),
@@ -95,7 +96,7 @@ pub(super) async fn read(call: Call) -> Reply<Response> {
         signals: latest(signals),
         earlier,
         blockers,
-    })
+    }))
 }
 
 fn latest<T>(mut entries: Vec<T>) -> Vec<T> {

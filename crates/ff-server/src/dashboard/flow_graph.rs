@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use axum::response::Response;
 use ff_core::{Direction, EngineError, Execution, ExecutionId, Flow, PageRequest, Reason, Result, State, all_pages};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::{answer, preview::beginning};
-use crate::web::{Call, Reply};
+use super::preview::beginning;
+use crate::web::{Call, Json, Raw, Reply};
 
 /// A flow of up to this many is drawn member by member.
 const UNGROUPED: usize = 12;
@@ -22,24 +22,24 @@ const EXAMPLES: u32 = 20;
 const SAMPLED_MEMBERS: usize = 4;
 const SAMPLED_EDGES: u32 = 100;
 
-#[derive(Serialize)]
-struct Graph {
+#[derive(Serialize, ToSchema)]
+pub(super) struct Graph {
     flow: Flow,
-    nodes: Vec<Node>,
-    edges: BTreeSet<Link>,
+    nodes: Vec<GraphNode>,
+    edges: BTreeSet<GraphEdge>,
     /// Whether edges may be missing.
     sampled: bool,
 }
 
-#[derive(Serialize)]
-struct Node {
+#[derive(Serialize, ToSchema)]
+struct GraphNode {
     label: String,
     counts: BTreeMap<State, u32>,
-    examples: Vec<Member>,
+    examples: Vec<GraphMember>,
 }
 
-#[derive(Clone, Serialize)]
-struct Member {
+#[derive(Clone, Serialize, ToSchema)]
+struct GraphMember {
     id: ExecutionId,
     name: String,
     kind: String,
@@ -50,8 +50,8 @@ struct Member {
 }
 
 /// An edge between nodes, by their places.
-#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
-struct Link {
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
+struct GraphEdge {
     from: usize,
     to: usize,
     /// From a parent to its children, not a dependency.
@@ -60,10 +60,10 @@ struct Link {
 
 struct Group<'a> {
     label: String,
-    members: Vec<&'a Member>,
+    members: Vec<&'a GraphMember>,
 }
 
-impl From<Execution> for Member {
+impl From<Execution> for GraphMember {
     fn from(execution: Execution) -> Self {
         let Execution { id, name, kind, state, reason, error, parent_id, .. } = execution;
         let error = error.map(|error| beginning(&error.message, 200));
@@ -71,9 +71,10 @@ impl From<Execution> for Member {
     }
 }
 
-pub(super) async fn read(call: Call) -> Reply<Response> {
+pub(super) async fn read(call: Call, _: Raw) -> Reply<Json<Graph>> {
     let (id, store) = (call.flow().await?, call.store());
-    let members = all_pages(|page| async { Ok(store.list_flow_members(id, page).await?.map(Member::from)) }).await?;
+    let members =
+        all_pages(|page| async { Ok(store.list_flow_members(id, page).await?.map(GraphMember::from)) }).await?;
     // Read last, so that a member added in a foreign lane meanwhile hides the flow.
     let flow = store.describe_flow(id).await?.filter(|flow| call.sees_flow(flow));
     let flow = flow.ok_or_else(|| EngineError::not_found("flow", id))?;
@@ -84,17 +85,18 @@ pub(super) async fn read(call: Call) -> Reply<Response> {
         places.extend(group.members.iter().map(|member| (member.id, place)));
     }
     let link = |from, to, spawned| {
-        Some(Link { from: *places.get(&from)?, to: *places.get(&to)?, spawned }).filter(|link| link.from != link.to)
+        Some(GraphEdge { from: *places.get(&from)?, to: *places.get(&to)?, spawned })
+            .filter(|link| link.from != link.to)
     };
     let dependencies = if flow.edges == 0 { BTreeSet::new() } else { sample_edges(&call, &groups).await? };
     let mut edges: BTreeSet<_> = dependencies.iter().filter_map(|(from, to)| link(*from, *to, false)).collect();
     edges.extend(members.iter().filter_map(|child| link(child.parent_id?, child.id, true)));
     let sampled = dependencies.len() < flow.edges as usize;
-    answer(Graph { flow, nodes: groups.into_iter().map(node).collect(), edges, sampled })
+    Ok(Json(Graph { flow, nodes: groups.into_iter().map(node).collect(), edges, sampled }))
 }
 
 /// The finest grouping that can be drawn.
-fn group(members: &[Member]) -> Vec<Group<'_>> {
+fn group(members: &[GraphMember]) -> Vec<Group<'_>> {
     if members.len() <= UNGROUPED {
         return members.iter().map(alone).collect();
     }
@@ -102,18 +104,18 @@ fn group(members: &[Member]) -> Vec<Group<'_>> {
     let by_kind = || group_by(members, |member| member.kind.clone());
     let drawable = |groups: Vec<_>| (groups.len() <= NODES).then_some(groups);
     drawable(by_name()).or_else(|| drawable(by_kind())).unwrap_or_else(|| {
-        let label = |run: &[Member]| format!("{} … {}", run[0].name, run[run.len() - 1].name);
+        let label = |run: &[GraphMember]| format!("{} … {}", run[0].name, run[run.len() - 1].name);
         let runs = members.chunks(members.len().div_ceil(NODES));
         runs.map(|run| Group { label: label(run), members: run.iter().collect() }).collect()
     })
 }
 
-fn alone(member: &Member) -> Group<'_> {
+fn alone(member: &GraphMember) -> Group<'_> {
     Group { label: member.name.clone(), members: vec![member] }
 }
 
 /// Members of one kind and label, in the order they were added. Children stay apart from those who spawn them.
-fn group_by(members: &[Member], label: impl Fn(&Member) -> String) -> Vec<Group<'_>> {
+fn group_by(members: &[GraphMember], label: impl Fn(&GraphMember) -> String) -> Vec<Group<'_>> {
     let (mut groups, mut places) = (Vec::new(), HashMap::new());
     for member in members {
         let place = places.entry((label(member), &member.kind, member.parent_id.is_some())).or_insert_with_key(|key| {
@@ -160,8 +162,8 @@ async fn sample_edges(call: &Call, groups: &[Group<'_>]) -> Result<BTreeSet<(Exe
     Ok(pages.into_iter().flat_map(|page| page.items).map(|edge| (edge.upstream, edge.downstream)).collect())
 }
 
-fn node(group: Group<'_>) -> Node {
-    let mut node = Node { label: group.label, counts: BTreeMap::new(), examples: Vec::new() };
+fn node(group: Group<'_>) -> GraphNode {
+    let mut node = GraphNode { label: group.label, counts: BTreeMap::new(), examples: Vec::new() };
     for member in group.members {
         let count = node.counts.entry(member.state).or_default();
         *count += 1;

@@ -15,19 +15,24 @@ pub(crate) use activity::Activity;
 use axum::response::{IntoResponse, Response};
 pub(crate) use signal_page::SignalPage;
 
-use crate::web::{Access, Reply, Routes};
+use crate::{
+    app::ROUTES,
+    web::{Access, Call, Reply, Routes},
+};
 
 pub(crate) fn add_to(routes: &mut Routes) {
     routes.add_page("GET /", Access::PUBLIC, assets::index);
     routes.add_page("GET /dashboard/assets/{*path}", Access::PUBLIC, assets::file);
-    routes.add_page("GET /dashboard/activity", Access::READ, activity::read);
-    routes.add_page("GET /dashboard/executions/{id}", Access::READ, execution::read);
+    routes.add_page("GET /dashboard/openapi.json", Access::READ, read_openapi);
     routes.add_page("GET /dashboard/executions/{id}/payload", Access::READ, execution::download_payload);
-    routes.add_page("GET /dashboard/executions/{id}/output/{attempt}", Access::READ, output::read);
-    routes.add_page("GET /dashboard/flows/{id}", Access::READ, flow_graph::read);
-    routes.add_page("GET /dashboard/search", Access::READ, search::read);
+    routes.add("GET /dashboard/activity", Access::READ, "Count the last hour's endings", activity::read);
+    routes.add("GET /dashboard/executions/{id}", Access::READ, "Read an execution's page", execution::read);
+    routes.add("GET /dashboard/executions/{id}/output/{attempt}", Access::READ, "Read output", output::read);
+    routes.add("GET /dashboard/flows/{id}", Access::READ, "Read a flow as a small graph", flow_graph::read);
+    routes.add("GET /dashboard/search", Access::READ, "Search for a bounded time", search::read);
 }
 
-fn answer(body: impl serde::Serialize) -> Reply<Response> {
-    Ok(axum::Json(body).into_response())
+/// The API's document with the routes above added. `assets/lib/types.js` is written from it.
+async fn read_openapi(_: Call) -> Reply<Response> {
+    Ok(axum::Json(ROUTES.openapi(false, |_| true)).into_response())
 }

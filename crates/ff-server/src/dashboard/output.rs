@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use axum::response::Response;
 use ff_core::{EngineBackend, Frame, Result, StreamQuery};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{answer, preview::Preview};
-use crate::web::{Call, Input, Query, Reply};
+use super::preview::Preview;
+use crate::web::{Call, Json, Query, Reply};
 
 const FRAME_BYTES: usize = 16 << 10;
 /// A page gets at most this many times [`FRAME_BYTES`] in one answer.
@@ -18,30 +17,29 @@ const BACKLOG: u64 = 2_000;
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default)]
-struct Range {
+pub(super) struct Range {
     /// Near the end unless given.
     after: Option<u64>,
     wait_ms: u64,
 }
 
-#[derive(Serialize)]
-struct Stretch {
-    frames: Vec<Piece>,
+#[derive(Serialize, ToSchema)]
+pub(super) struct OutputPage {
+    frames: Vec<OutputFrame>,
     /// How many frames were passed over to start near the end.
     skipped: u64,
     next_after: u64,
     closed: bool,
 }
 
-#[derive(Serialize)]
-struct Piece {
+#[derive(Serialize, ToSchema)]
+struct OutputFrame {
     channel: Option<String>,
     #[serde(flatten)]
     content: Preview,
 }
 
-pub(super) async fn read(mut call: Call) -> Reply<Response> {
-    let Query(range) = Query::<Range>::read(&mut call)?;
+pub(super) async fn read(call: Call, Query(range): Query<Range>) -> Reply<Json<OutputPage>> {
     let (query, store) = (StreamQuery::new(call.execution().await?, call.attempt()?), &**call.store());
     let skipped = if range.after.is_some() { 0 } else { near_end(store, &query).await? };
     let query = query.after(range.after.unwrap_or(skipped)).limit(FRAMES);
@@ -49,9 +47,10 @@ pub(super) async fn read(mut call: Call) -> Reply<Response> {
         Some(page) => page,
         None => store.read_stream(&query).await?,
     };
-    let piece = |frame: Frame| Piece { channel: frame.channel, content: Preview::of(&frame.payload, FRAME_BYTES) };
-    let frames = page.frames.into_iter().map(piece).collect();
-    answer(Stretch { frames, skipped, next_after: page.next_after, closed: page.closed })
+    let shown =
+        |frame: Frame| OutputFrame { channel: frame.channel, content: Preview::of(&frame.payload, FRAME_BYTES) };
+    let frames = page.frames.into_iter().map(shown).collect();
+    Ok(Json(OutputPage { frames, skipped, next_after: page.next_after, closed: page.closed }))
 }
 
 /// A position between one and two [`BACKLOG`]s before the end, or the start. Stores do not say where a stream ends,

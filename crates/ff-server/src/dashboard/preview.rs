@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 use serde_json::value::RawValue;
+use utoipa::ToSchema;
 
 const BINARY_BYTES: usize = 256;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Preview {
-    form: Form,
+    form: PreviewForm,
     /// Never parsed, so numbers keep their digits. Hexadecimal if the bytes are binary.
     text: String,
     /// The length of the whole.
@@ -15,9 +16,9 @@ pub(super) struct Preview {
     cut: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum Form {
+enum PreviewForm {
     Json,
     Text,
     Binary,
@@ -28,9 +29,9 @@ impl Preview {
         let size = bytes.len();
         let Some(text) = str::from_utf8(bytes).ok().filter(|text| !text.contains('\0')) else {
             let text = bytes.iter().take(BINARY_BYTES).map(|byte| format!("{byte:02x}")).collect();
-            return Self { form: Form::Binary, text, size, cut: size > BINARY_BYTES };
+            return Self { form: PreviewForm::Binary, text, size, cut: size > BINARY_BYTES };
         };
-        let form = if serde_json::from_str::<&RawValue>(text).is_ok() { Form::Json } else { Form::Text };
+        let form = if serde_json::from_str::<&RawValue>(text).is_ok() { PreviewForm::Json } else { PreviewForm::Text };
         Self { form, text: beginning(text, most), size, cut: size > most }
     }
 }

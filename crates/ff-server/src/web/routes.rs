@@ -52,7 +52,7 @@ pub(super) struct Route {
     pub(super) path: &'static str,
     pub(super) access: Access,
     pub(super) handler: Handler,
-    /// `None` for routes that are no part of the API.
+    /// `None` for pages, files and the WebSocket.
     pub(super) documentation: Option<Documentation>,
 }
 
@@ -68,7 +68,7 @@ pub(super) struct Documentation {
 pub(crate) struct Routes(Vec<Arc<Route>>);
 
 impl Routes {
-    /// Adds a route of the API. `line` is a method and a path.
+    /// Adds a route that takes and answers JSON. `line` is a method and a path.
     pub(crate) fn add<I, O, H, F>(&mut self, line: &'static str, access: Access, summary: &'static str, handler: H)
     where
         I: Input,
@@ -102,8 +102,8 @@ impl Routes {
         self.0.push(Arc::new(Route { method, path, access, handler, documentation }));
     }
 
-    pub(crate) fn openapi(&self, wants_tokens: bool) -> serde_json::Value {
-        openapi::document(self.0.iter().map(AsRef::as_ref), wants_tokens)
+    pub(crate) fn openapi(&self, wants_tokens: bool, has_path: fn(&str) -> bool) -> serde_json::Value {
+        openapi::document(self.0.iter().filter(|route| has_path(route.path)).map(AsRef::as_ref), wants_tokens)
     }
 
     pub(crate) fn router(&self, app: &Arc<App>) -> Router {

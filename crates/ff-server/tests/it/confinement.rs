@@ -243,7 +243,7 @@ async fn an_exchange_refuses_only_its_items_in_other_lanes_and_looks_each_lease_
     let foreign: ff_core::Handle = serde_json::from_value(theirs.task["handle"].clone()).unwrap();
     let (mut fields, backend) = ff_core::codec::handle::decode(foreign.as_bytes()).unwrap();
     fields.lane = "ours";
-    let rewritten = ff_core::Handle::from_bytes(foreign.kind(), ff_core::codec::handle::encode(&fields, backend));
+    let rewritten = ff_core::Handle::from_bytes(foreign.kind(), ff_core::codec::handle::encode(backend, &fields));
 
     let lookups = async || admin.metric(r#"ff_store_call_seconds_count{op="describe_execution"}"#).await;
     let earlier = lookups().await;

@@ -1,6 +1,7 @@
 //! The OpenAPI document: sound in itself, and compatible with the one that was released.
 
 mod breaks;
+mod dashboard_types;
 
 use std::{collections::BTreeSet, fs};
 
