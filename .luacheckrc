@@ -9,4 +9,5 @@ globals = {
   'record', 'recount',
   'reservations', 'schedules', 'selection', 'side', 'signals', 'specs', 'steps', 'store', 'submission', 'tags', 'text',
   'timers', 'transition', 'trim', 'turns', 'upkeep', 'views', 'waits', 'workers',
+  'children', 'claims', 'endings', 'rebuild', 'receipts', 'recount', 'streams',
 }

@@ -1,11 +1,11 @@
 -- Grants what a claim of one would take.
 --
--- Keys: those of leases/claim.lua.
--- Arguments: those of leases/claim.lua.
--- Replies: {whether a permit was asked for, whether to ask again, a list of the grant or an empty one}.
+-- Keys: routes:LANE, its ready:* and line:*, executions, due, and the indexes of what it takes.
+-- Arguments: a claim, as lib/claims.lua describes it.
+-- Replies: like an exchange without items, with a list of the grant or an empty one in place of the tasks.
 
-call.register('claim_for_worker', call.WRITES, function(request, seed)
-  local ids, _, _, again = selection.admit(request)
-  local grant = ids[1] and grants.issue(executions.stored(ids[1]), request.worker, request.lease_ms, seed[1])
-  return { loans.are_wanted(), again, { grant } }
+call.register('claim_for_worker', call.WRITES, function(claim)
+  local ids, _, _, again = selection.admit(claim)
+  local grant = ids[1] and grants.issue(executions.stored(ids[1]), claim.worker, claim.lease_ms, claim.seed[1])
+  return { { { grant }, loans.are_wanted(), again }, {} }
 end)

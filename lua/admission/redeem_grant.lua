@@ -2,7 +2,7 @@
 --
 -- Keys: executions, due, x:ID, and its indexes.
 -- Arguments: the execution's id; the grant's id and kind; a claimant; the lease's id.
--- Replies: one task, as leases/claim.lua gives them.
+-- Replies: one task, as lib/claims.lua gives them.
 
 call.register('redeem_grant', call.WRITES, function(id, grant_id, kind, claimant, lease_id)
   local x = executions.get(id)

@@ -41,7 +41,8 @@ local function all_members(flow, chore, act)
 end
 
 local function neighbours(flow, chore, part)
-  local ids = edges.neighbours(flow.id, part, chore.subject, chore.after, PAGE)
+  local ids = part == 'children' and children.page(flow.id, chore.subject, chore.after, PAGE)
+    or edges.neighbours(flow.id, part, chore.subject, chore.after, PAGE)
   return ids, ids[PAGE]
 end
 

@@ -29,8 +29,19 @@ function call.after(ms)
   return math.min(call.now + ms, limits.LAST_INSTANT)
 end
 
--- The modules that keep something for the length of a call.
-local STATEFUL = { store, documents, executions, plain, queues, events, hints, mail, damage, flows, quotas, loans }
+-- The modules that keep something for the length of a stage. Most functions have one stage, an exchange several.
+local STATEFUL = {
+  store, documents, executions, plain, queues, events, damage, flows, children, waits, quotas, loans,
+}
+
+-- Whether the current item of an exchange has begun to change things.
+local has_changes
+
+local function begin_stage()
+  for _, module in ipairs(STATEFUL) do
+    module.begin()
+  end
+end
 
 local function begin(keys, argv)
   local origin, partition, partitions, frozen_at, offset_ms, deployment_id = unpack(cmsgpack.unpack(argv[1]), 1, 6)
@@ -40,18 +51,15 @@ local function begin(keys, argv)
   call.deployment_id = deployment_id
   call.micros = time[1] * 1000000 + time[2]
   call.now = math.min((frozen_at or math.floor(call.micros / 1000)) + offset_ms, limits.LAST_INSTANT)
-  for _, module in ipairs(STATEFUL) do
-    module.begin()
-  end
+  hints.begin()
+  mail.begin()
+  begin_stage()
 end
 
 -- Indexes, quota slots, events and hints all follow from comparing what was saved with how it was loaded, so no
 -- transition can forget them.
-local function decide(handler, arguments, writes, checked)
-  if checked then
-    deployment.check(call.deployment_id)
-  end
-  local value = handler(unpack(arguments, 1, 7))
+local function run_stage(writes, handler, ...)
+  local value = handler(...)
   if writes then
     flows.settle()
     executions.settle()
@@ -68,17 +76,53 @@ local function decide(handler, arguments, writes, checked)
   return value or false
 end
 
+-- The answer for an error that concerns only the data at hand: a refusal, or Lua tripping over a damaged record. Any
+-- other error is the server's, and is raised again.
+local function refusal_for(problem)
+  if type(problem) == 'table' and problem.code then
+    return { false, problem.code, problem.message }
+  elseif type(problem) == 'string' and string.match(problem, '^user_function:') then
+    return { false, 'corruption', 'a function failed: ' .. problem }
+  end
+  error(problem, 0)
+end
+
+-- Runs a handler and stores what it has changed, so that the next stage reads that. Returns true and the handler's
+-- value, or false and a refusal if nothing was stored.
+function call.stage(handler, ...)
+  local ok, value = pcall(run_stage, true, handler, ...)
+  begin_stage()
+  return ok, ok and value or not ok and refusal_for(value)
+end
+
+function call.begin_changes()
+  has_changes = true
+end
+
+-- Runs one item of a stage. A refusal is the item's own answer if it comes before `begin_changes`. After that it ends
+-- the stage, because changes cannot be taken back one by one.
+function call.own_answer(rule, ...)
+  has_changes = false
+  local ok, value = pcall(rule, ...)
+  if ok then
+    return value or false
+  end
+  return has_changes and error(value, 0) or refusal_for(value)
+end
+
+local function run(handler, arguments, writes, checked)
+  if checked then
+    deployment.check(call.deployment_id)
+  end
+  return run_stage(writes, handler, unpack(arguments, 1, 7))
+end
+
 local function register(name, flags, handler, checked)
   local function callback(keys, argv)
     begin(keys, argv)
-    local ok, value = pcall(decide, handler, cmsgpack.unpack(argv[2]), flags ~= call.READS, checked)
+    local ok, value = pcall(run, handler, cmsgpack.unpack(argv[2]), flags ~= call.READS, checked)
     call.argv = nil
-    if ok then
-      return { call.now, flags ~= call.READS and hints.publish(), mail.addressees(), value }
-    elseif type(value) == 'table' and value.code then
-      return { false, value.code, value.message }
-    end
-    error(value, 0)
+    return ok and { call.now, flags ~= call.READS and hints.publish(), mail.addressees(), value } or refusal_for(value)
   end
   redis.register_function({ function_name = LIBRARY .. '_' .. name, callback = callback, flags = flags })
 end

@@ -70,7 +70,7 @@ local function replace(key, field, what)
     return false, drop_budget(field)
   elseif key == 'workers' then
     return false, 'worker ' .. text.quoted(field)
-  elseif key == 'quota_policies' or key == 'reservations' or string.match(field, '^waitpoint:') then
+  elseif key == 'quota_policies' or key == 'reservations' or key == 'claims' or string.match(field, '^waitpoint:') then
     return false, what
   end
 end

@@ -72,24 +72,27 @@ local function holds(x, fence)
   return x.expires_at > 0 and x.lease_id == fence[3] and x.attempt_id == fence[2] and x.epoch == fence[4]
 end
 
--- The execution if the fence is its live lease's, and else nothing and the error that says why.
-function leases.try(fence)
-  local x, code, message = executions.try(fence[1])
-  if not x then
-    return false, code, message
-  elseif not holds(x, fence) then
+-- The execution. It is refused unless the fence is that of its live lease.
+function leases.get(fence)
+  local x = executions.get(fence[1])
+  if not holds(x, fence) then
     local problem = ' is spent; the execution is now ' .. x.state
-    return false, 'stale_lease', 'this lease on execution ' .. text.id(x.id) .. problem
+    call.refuse('stale_lease', 'this lease on execution ' .. text.id(x.id) .. problem)
   elseif x.expires_at <= call.now then
     local problem = ' ran out ' .. call.now - x.expires_at .. ' ms ago'
-    return false, 'lease_expired', 'the lease on ' .. text.id(x.id) .. problem
+    call.refuse('lease_expired', 'the lease on ' .. text.id(x.id) .. problem)
   end
   return x
 end
 
-function leases.get(fence)
-  local x, code, message = leases.try(fence)
-  return x or call.refuse(code, message)
+-- Extends a lease, and answers with its new expiry.
+function leases.renew(fence)
+  local x = leases.get(fence)
+  call.begin_changes()
+  leases.extend(x)
+  events.emit_lease(x, 'renewed')
+  executions.save(x)
+  return x.expires_at
 end
 
 -- If this very call has already given the lease up: the state it led to, and when that was to end.
@@ -132,13 +135,4 @@ function leases.suspend(x, digest)
   x.state = 'suspended'
   leases.keep_receipt(x, digest, 'suspended')
   executions.save(x)
-end
-
--- Loads the executions of a batch of fences.
-function leases.need(fences)
-  local ids = {}
-  for index = 1, #fences do
-    ids[index] = fences[index][1]
-  end
-  executions.need(ids)
 end

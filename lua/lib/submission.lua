@@ -18,14 +18,23 @@ function submission.check_limits(quota, budget)
   end
 end
 
--- Checks a batch's specs and unpacks them in place, and loads whatever has its ids.
+-- Loads the executions that already have the ids of these items.
+function submission.need(items)
+  local ids = {}
+  for index = 1, #items do
+    ids[index] = items[index][1]
+  end
+  executions.need(ids)
+end
+
+-- Checks a batch's specs and unpacks them in place, and loads what its items need.
 function submission.prepare(batch_specs, items)
   for index, packed in ipairs(batch_specs) do
     local spec = specs.of(packed)
     submission.check_limits(spec.quota, spec.budget)
     batch_specs[index] = spec
   end
-  leases.need(items)
+  submission.need(items)
 end
 
 local function start_time(options)

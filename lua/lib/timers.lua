@@ -2,7 +2,7 @@
 -- letter for its kind and a name.
 
 timers.FLOW, timers.QUOTA, timers.TENANT, timers.BUDGET = 'f', 'q', 't', 'b'
-timers.USAGE_KEY, timers.WORKER, timers.EXPIRING, timers.REPORT = 'u', 'w', 'x', 'd'
+timers.USAGE_KEY, timers.WORKER, timers.EXPIRING, timers.REPORT, timers.CLAIM = 'u', 'w', 'x', 'd', 'c'
 -- Only for stamps, since schedules have a set of timers to themselves.
 timers.SCHEDULE = 's'
 

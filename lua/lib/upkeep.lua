@@ -51,6 +51,10 @@ function tenders.worker(id)
   workers.remove(id)
 end
 
+function tenders.claim(name)
+  documents.save('claims', name, nil)
+end
+
 function tenders.expiring(id, allowance)
   local x = executions.bystander(id)
   return x and x.timer and side.sweep(x, allowance)
@@ -59,7 +63,7 @@ end
 local KINDS = {
   [timers.FLOW] = tenders.flow, [timers.QUOTA] = tenders.quota, [timers.TENANT] = tenders.tenant,
   [timers.BUDGET] = tenders.budget, [timers.USAGE_KEY] = tenders.usage_key, [timers.WORKER] = tenders.worker,
-  [timers.EXPIRING] = tenders.expiring, [timers.REPORT] = damage.tend_report,
+  [timers.EXPIRING] = tenders.expiring, [timers.REPORT] = damage.tend_report, [timers.CLAIM] = tenders.claim,
 }
 
 local function trim_flow(set, id)

@@ -13,7 +13,7 @@ call.register('fire_schedule', call.GROWS, function(name, version, packed, due_a
   if last and not record.FINAL[last.state] then
     return schedules.put(name, overlap[2], overlap[3])
   end
-  leases.need(items)
+  submission.need(items)
   for _, item in ipairs(items) do
     submission.submit(item, specs.of(batch_specs[item[2]]))
   end

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use ff_core::{EngineError, Result, TestClock, Timestamp};
+use ff_core::{Result, TestClock, Timestamp};
 use futures_util::future::{BoxFuture, join_all};
 
 use crate::{
     ValkeyBackend, library,
-    wire::{Blobs, FromReply, Pack, Reply, unexpected},
+    wire::{Blobs, FromReply, Pack, Reply},
 };
 
 /// Hops after which letters are left to maintenance, so that a caller does not serve others for ever.
@@ -103,10 +103,8 @@ impl ValkeyBackend {
 
         // Boxed, or callers a few `async fn`s up pass the compiler's limit on how deeply futures nest.
         let frame = Box::pin(self.link.send(call.function, target.slot, "FCALL", &arguments, call.writes)).await?;
-        let mut reply = Reply::from(frame).items()?;
-        let Some(now) = reply.take::<Option<Timestamp>>()? else {
-            return Err(refusal(&reply.take::<String>()?, reply.take()?));
-        };
+        let mut reply = Reply::from(frame).unless_refused()?.items()?;
+        let now = reply.take()?;
         if let Some(hints) = reply.take::<Option<String>>()? {
             self.wakeups.take_in(&hints);
         }
@@ -142,8 +140,3 @@ impl ValkeyBackend {
 
 /// By partition: the places of some items in their batch, and the items.
 pub(crate) type Groups<T> = BTreeMap<u16, (Vec<usize>, Vec<T>)>;
-
-/// The error that Lua names by its code.
-pub(crate) fn refusal(code: &str, message: Bytes) -> EngineError {
-    EngineError::from_code(code, String::from_utf8_lossy(&message)).unwrap_or_else(|| unexpected("an error code"))
-}

@@ -8,8 +8,9 @@ use ff_core::{
 };
 
 use super::{
-    claiming::{Taker, Tasks, request_table},
+    claiming::{Claim, Claimable, request_table},
     named,
+    writes::Batch,
 };
 use crate::{
     ValkeyBackend,
@@ -105,9 +106,10 @@ impl Admission for ValkeyBackend {
     async fn claim_for_worker(&self, request: &ClaimRequest) -> Result<Option<Grant>> {
         request.validate()?;
         limits::check_range("the number of executions to grant", request.max, 1..=1)?;
-        let taker = Taker { function: "claim_for_worker", read: Reply::read, size: |_| 0 };
         loop {
-            let (mut grants, again) = self.take(request, &taker).await?;
+            let claim = Claim::<Grant>::new(self, request, None, false)?;
+            let plan = claim.propose(Vec::new()).await;
+            let (mut grants, again) = claim.run(plan, &mut Batch::default()).await?;
             if !again || !grants.is_empty() {
                 return Ok(grants.pop());
             }
@@ -129,7 +131,7 @@ impl Admission for ValkeyBackend {
         claimant.validate()?;
         let id = grant.execution_id;
         let arguments = (id, grant.grant_id, grant.kind.as_str(), claimant_table(claimant), random_nonce());
-        let Tasks(mut tasks) = self.write(self.at(id.slot()), "redeem_grant", arguments).await?;
+        let mut tasks = Claimed::read_all(self.write(self.at(id.slot()), "redeem_grant", arguments).await?)?;
         tasks.pop().ok_or_else(|| unexpected("a task"))
     }
 

@@ -1,34 +1,70 @@
-//! Looking for work over the partitions, and what only a quota's home knows about it.
+//! Looking for work in one partition after another. `rfcs/valkey-exchange.md` explains how a repeat finds its tasks.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::time::Instant;
 
-use ff_core::{Bytes, ClaimRequest, Claimed, Execution, QuotaRef, Reason, Result, limits, random_nonce};
+use ff_core::{Bytes, ClaimKey, ClaimRequest, Claimed, EngineError, Grant, Result, limits, random_nonce};
 
+use super::writes::Batch;
 use crate::{
     ValkeyBackend,
-    call::Call,
-    stored::{Record, View},
+    stored::Record,
     wire::{FromReply, Reply, Table},
 };
 
-/// Times that a claim waits for permits before it takes what it can without them.
+/// How many times a claim waits for permits before it takes what it can without them.
 const PATIENCE: u32 = 2;
 /// The most that one call takes, so that it holds the server only briefly.
 const MOST_AT_ONCE: usize = 2_048;
 /// Where Lua stops if the work is not plain.
 const UNPACKED_AT_ONCE: usize = 512;
+/// One claim in this many does not start where its exchange ends work, so that a busy partition starves no other.
+const IN_TURN_EVERY: u64 = 8;
 
-/// Executions that have just been leased.
-pub(super) struct Tasks(pub Vec<Claimed>);
+/// What a claim takes: tasks, or grants.
+pub(super) trait Claimable: Sized {
+    const FUNCTION: &'static str;
 
-impl FromReply for Tasks {
-    fn from_reply(reply: Reply) -> Result<Self> {
+    fn read_all(reply: Reply) -> Result<Vec<Self>>;
+
+    fn payload_bytes(&self) -> usize {
+        0
+    }
+
+    fn has_steps(&self) -> bool {
+        false
+    }
+}
+
+impl Claimable for Claimed {
+    const FUNCTION: &'static str = "exchange";
+
+    fn read_all(reply: Reply) -> Result<Vec<Self>> {
         let (mut items, mut tasks) = (reply.items()?, Vec::new());
         while !items.is_empty() {
             let record = Record::unpack(items.take()?, &items.take::<Bytes>()?)?;
-            tasks.push(record.into_task(items.take_list()?.pop()));
+            let (payload, steps): (Option<Bytes>, Option<Reply>) = items.take_if_list()?.unwrap_or_default();
+            let mut task = record.into_task(payload);
+            // A step that cannot be read is left for the task's own handler to find.
+            task.first_steps = steps.and_then(|page| page.read().ok());
+            tasks.push(task);
         }
-        Ok(Self(tasks))
+        Ok(tasks)
+    }
+
+    fn payload_bytes(&self) -> usize {
+        self.payload.len()
+    }
+
+    fn has_steps(&self) -> bool {
+        self.steps > 0
+    }
+}
+
+impl Claimable for Grant {
+    const FUNCTION: &'static str = "claim_for_worker";
+
+    fn read_all(reply: Reply) -> Result<Vec<Self>> {
+        Vec::from_reply(reply)
     }
 }
 
@@ -42,128 +78,195 @@ pub(super) fn request_table(request: &ClaimRequest, max: u32) -> Table {
         .with("lease_ms", request.lease_ms)
 }
 
-/// One of the two functions that take work from a lane.
-pub(super) struct Taker<T> {
-    pub function: &'static str,
-    pub read: fn(Reply) -> Result<Vec<T>>,
-    /// The bytes of payload in one thing taken.
-    pub size: fn(&T) -> usize,
+/// The partitions that a claim visits, in order.
+pub(super) struct Plan {
+    pub partitions: Vec<u16>,
+    /// Whether an earlier call with the same key made it.
+    is_repeat: bool,
+    /// The partition that stores it, if one does.
+    home: Option<u16>,
 }
 
-impl ValkeyBackend {
-    /// Takes from one partition after another until the request is met, and says whether asking again may find more.
-    pub(super) async fn take<T>(&self, request: &ClaimRequest, taker: &Taker<T>) -> Result<(Vec<T>, bool)> {
-        let (mut taken, mut again, mut mailed, mut failure) = (Vec::new(), false, false, None);
-        let (mut partitions, mut stretch) = (self.wakeups.worth_a_claim(request, self.partition_count()), MOST_AT_ONCE);
-        let down = self.down_while_others_live().await;
-        partitions.retain(|partition| !down.contains(partition));
-        partitions.reverse();
-        while let Some(partition) = partitions.pop() {
-            let (wanted, since) = ((request.max as usize).saturating_sub(taken.len()), Instant::now());
-            if wanted == 0 || taken.iter().map(taker.size).sum::<usize>() >= limits::REPLY_BYTES {
-                again |= wanted > 0;
-                break;
-            }
-            let max = wanted.min(stretch);
-            let (found, more) = match self.take_from(partition, request, max as u32, taker, &mut mailed).await {
-                Ok(looked) => looked,
-                Err(error) => {
-                    self.wakeups.note_empty(request, partition, self.partition_count(), since, true);
-                    failure = Some(error);
-                    continue;
-                }
-            };
-            if found.len() == max {
+/// What one partition answered.
+enum Visit {
+    /// It took this many, and may have more.
+    Took(usize, bool),
+    /// It had a receipt for this claim.
+    Repeated,
+}
+
+/// A claim on its way through the partitions.
+pub(super) struct Claim<'a, T> {
+    backend: &'a ValkeyBackend,
+    request: &'a ClaimRequest,
+    key: Option<ClaimKey>,
+    /// How many more tasks may come with their first steps.
+    with_steps: usize,
+    taken: Vec<T>,
+    /// How much of the request is met. For a repeat, that includes leases which have ended since.
+    met: usize,
+    again: bool,
+    /// Whether a call sent messages to another partition.
+    mailed: bool,
+    failure: Option<EngineError>,
+}
+
+impl<'a, T: Claimable> Claim<'a, T> {
+    pub fn new(
+        backend: &'a ValkeyBackend,
+        request: &'a ClaimRequest,
+        key: Option<ClaimKey>,
+        with_steps: bool,
+    ) -> Result<Self> {
+        request.validate()?;
+        key.as_ref().map_or(Ok(()), ClaimKey::validate)?;
+        let with_steps = if with_steps { limits::TASKS_WITH_STEPS } else { 0 };
+        Ok(Self {
+            backend,
+            request,
+            key,
+            with_steps,
+            taken: Vec::new(),
+            met: 0,
+            again: false,
+            mailed: false,
+            failure: None,
+        })
+    }
+
+    /// Plans to visit the partitions in which the same exchange may release work, and those that hints point to.
+    pub async fn propose(&self, releasing: Vec<u16>) -> Plan {
+        let backend = self.backend;
+        let hinted = backend.wakeups.worth_a_claim(self.request, backend.partition_count());
+        let in_turn = !releasing.is_empty() && hinted.len() > 1 && random_nonce().is_multiple_of(IN_TURN_EVERY);
+        let (down, mut partitions) = (backend.down_while_others_live().await, Vec::new());
+        for partition in if in_turn { [hinted, releasing] } else { [releasing, hinted] }.concat() {
+            if !down.contains(&partition) && !partitions.contains(&partition) {
                 partitions.push(partition);
-            } else if more && found.len() >= UNPACKED_AT_ONCE {
-                partitions.push(partition);
-                stretch = UNPACKED_AT_ONCE;
-            } else if !more {
-                self.wakeups.note_empty(request, partition, self.partition_count(), since, false);
             }
-            again |= more;
-            taken.extend(found);
         }
-        match failure {
-            Some(error) if taken.is_empty() => Err(error),
-            // Permits that one partition has returned may let another start, which has been looked at already.
-            _ if taken.is_empty() => Ok((taken, again || mailed)),
-            _ => Ok((taken, again)),
+        // With one partition there is only one plan, and the receipt there is enough.
+        let key = self.key.filter(|_| backend.partition_count() > 1);
+        let home = key.map(|key| backend.at(key.sender as u8)).filter(|home| !down.contains(home));
+        Plan { partitions, is_repeat: false, home }
+    }
+
+    /// Stores the plan of a keyed claim, unless the claim has one: then it returns that. If the sender's partition
+    /// fails, the claim goes on with the proposed plan.
+    pub async fn fix(&self, proposed: Plan) -> Plan {
+        let Some(home) = proposed.home else { return proposed };
+        let stored = self.backend.write(home, "plan_claim", (self.table(0), &proposed.partitions)).await;
+        let Ok((is_repeat, partitions)): Result<(bool, Vec<u16>)> = stored else {
+            return Plan { home: None, ..proposed };
+        };
+        let down = self.backend.down_while_others_live().await;
+        let is_live = |partition: &u16| self.backend.all().contains(partition) && !down.contains(partition);
+        Plan { partitions: partitions.into_iter().filter(is_live).collect(), is_repeat, home: Some(home) }
+    }
+
+    /// Takes work until the request is met, and says whether asking again may find more. The writes of `batch` go
+    /// with the first call, or before it if that is to another partition.
+    pub async fn run(mut self, plan: Plan, batch: &mut Batch<'_>) -> Result<(Vec<T>, bool)> {
+        if plan.is_repeat || plan.partitions.first() != Some(&batch.partition) || self.request.max == 0 {
+            batch.write(self.backend).await;
+        }
+        let mut visited = 0;
+        if plan.is_repeat {
+            // Backwards, because the first call may still be running. Once it has left a receipt in one partition, it
+            // is done with those before.
+            for (index, partition) in plan.partitions.iter().enumerate().rev() {
+                match self.visit(*partition, 0, 0, batch).await {
+                    Ok(Visit::Repeated) => visited = visited.max(index + 1),
+                    Ok(Visit::Took(..)) => {}
+                    Err(error) => self.failure = Some(error),
+                }
+            }
+        }
+        for partition in &plan.partitions[visited..] {
+            self.take_from(*partition, batch).await;
+        }
+        let is_fruitless = self.met == 0 && self.failure.is_none() && !plan.partitions.is_empty();
+        if let Some(home) = plan.home.filter(|_| is_fruitless) {
+            // A waiting claim is repeated under its key until work comes, perhaps in a partition outside this plan.
+            self.again |=
+                self.backend.write::<()>(home, "plan_claim", (self.table(0),)).await.is_ok() && plan.is_repeat;
+        }
+        match self.failure {
+            Some(error) if self.taken.is_empty() => Err(error),
+            // Permits that one partition has returned may let work start in another that was visited earlier.
+            _ if self.taken.is_empty() => Ok((self.taken, self.again || self.mailed)),
+            _ => Ok((self.taken, self.again)),
         }
     }
 
-    async fn take_from<T>(
-        &self,
-        partition: u16,
-        request: &ClaimRequest,
-        max: u32,
-        taker: &Taker<T>,
-        mailed: &mut bool,
-    ) -> Result<(Vec<T>, bool)> {
+    /// Calls a partition until the request is met or the partition has no more.
+    async fn take_from(&mut self, partition: u16, batch: &mut Batch<'_>) {
+        let (backend, request, met_before) = (self.backend, self.request, self.met);
+        let note_empty =
+            |since, failed| backend.wakeups.note_empty(request, partition, backend.partition_count(), since, failed);
+        let mut at_once = MOST_AT_ONCE;
+        loop {
+            let (wanted, since) = ((request.max as usize).saturating_sub(self.met), Instant::now());
+            if wanted == 0 || self.taken.iter().map(T::payload_bytes).sum::<usize>() >= limits::REPLY_BYTES {
+                self.again |= wanted > 0;
+                return;
+            }
+            let max = wanted.min(at_once);
+            match self.visit(partition, max, self.met - met_before, batch).await {
+                Ok(Visit::Took(count, _)) if count == max => {}
+                Ok(Visit::Took(count, true)) if count >= UNPACKED_AT_ONCE => at_once = UNPACKED_AT_ONCE,
+                Ok(Visit::Took(_, false)) => return note_empty(since, false),
+                Ok(Visit::Took(_, true) | Visit::Repeated) => return,
+                Err(error) => {
+                    self.failure = Some(error);
+                    return note_empty(since, true);
+                }
+            }
+        }
+    }
+
+    /// Asks a partition for `max` more, having `seen` some of its leases. It calls again to use permits that it had to
+    /// ask for, or to read the rest of a long receipt.
+    async fn visit(&mut self, partition: u16, max: usize, mut seen: usize, batch: &mut Batch<'_>) -> Result<Visit> {
         let mut patience = PATIENCE;
         loop {
-            let arguments = (request_table(request, max), (random_nonce(), random_nonce()), patience > 0);
-            let answer = self.run(partition, &Call::write(taker.function, arguments)).await?;
-            let (asked, again, found): (bool, bool, Reply) = answer.value.read()?;
-            let found = (taker.read)(found)?;
-            *mailed |= answer.mailed && answer.carried.is_ok();
-            match answer.carried {
-                Ok(()) if asked && patience > 0 && found.is_empty() => patience -= 1,
-                Ok(()) => return Ok((found, again || asked)),
-                // A quota's home is away. Work that needs nothing from it may still start.
-                Err(_) if asked && patience > 0 && found.is_empty() => patience = 0,
-                Err(error) if asked && found.is_empty() => return Err(error),
-                Err(_) => return Ok((found, again)),
+            let claim = self.table(max).with("seen", seen).flag("patient", patience > 0).flag("has_work", self.met > 0);
+            let answer = batch.send(self.backend, partition, T::FUNCTION, Some(claim)).await?;
+            let (found, asked, again, receipt): (Reply, bool, bool, Option<(usize, bool)>) =
+                answer.value.unless_refused()?.read()?;
+            let found = T::read_all(found)?;
+            let count = receipt.map_or(found.len(), |(covered, _)| covered);
+            self.with_steps = self.with_steps.saturating_sub(found.iter().filter(|one| one.has_steps()).count());
+            self.mailed |= answer.mailed && answer.carried.is_ok();
+            self.met += count;
+            self.taken.extend(found);
+            let lacks_permits = asked && count == 0;
+            match (receipt, answer.carried) {
+                (Some((_, true)), _) => seen += count,
+                (Some((_, false)), _) => {
+                    self.again = true;
+                    return Ok(Visit::Repeated);
+                }
+                (None, Ok(())) if lacks_permits && patience > 0 => patience -= 1,
+                // A quota's home is down. Work that needs nothing from it may still start.
+                (None, Err(_)) if lacks_permits && patience > 0 => patience = 0,
+                (None, Err(error)) if lacks_permits => return Err(error),
+                (None, carried) => {
+                    let more = again || asked && carried.is_ok();
+                    self.again |= more;
+                    return Ok(Visit::Took(count, more));
+                }
             }
         }
     }
 
-    /// Describes executions. Outside its home, a partition cannot tell whether a quota has room.
-    pub(super) async fn describe(&self, mut views: Vec<View>) -> Result<Vec<Execution>> {
-        let away = |view: &View| {
-            let unexplained = view.is_ready() && matches!(view.held, None | Some(Reason::NoCapableWorker));
-            let quota = view.record.spec.quota().filter(|_| unexplained)?;
-            (self.home_of(&quota.policy) != self.at(view.record.id.slot())).then_some(quota)
-        };
-        let quotas: Vec<_> = views.iter().map(away).collect();
-        let mut rooms = self.rooms(&quotas).await?;
-        for (view, quota) in views.iter_mut().zip(&quotas) {
-            if quota.as_ref().is_some_and(|quota| !rooms.take(quota, 0)) {
-                view.held = Some(Reason::Quota);
-            }
-        }
-        Ok(views.into_iter().map(View::into_execution).collect())
-    }
-
-    /// Asks the homes of these quotas how much more may start.
-    pub(super) async fn rooms(&self, quotas: &[Option<QuotaRef>]) -> Result<Rooms> {
-        let mut rooms = Rooms::default();
-        for quota in quotas.iter().flatten() {
-            rooms.0.entry(quota.policy.clone()).or_default().1.insert(quota.key.clone().unwrap_or_default(), 0);
-        }
-        for (name, (whole, tenants)) in &mut rooms.0 {
-            let call = Call::read("read_quota_room", (name, Vec::from_iter(tenants.keys())));
-            let each: Vec<u32>;
-            (*whole, each) = self.run(self.home_of(name), &call).await?.value.read()?;
-            tenants.values_mut().zip(each).for_each(|(room, found)| *room = found);
-        }
-        Ok(rooms)
-    }
-}
-
-/// By quota: how many more may start in all, and of each tenant.
-#[derive(Default)]
-pub(super) struct Rooms(BTreeMap<String, (u32, BTreeMap<String, u32>)>);
-
-impl Rooms {
-    /// Whether there is any room, of which it then takes `amount`.
-    pub fn take(&mut self, quota: &QuotaRef, amount: u32) -> bool {
-        let Some((whole, tenants)) = self.0.get_mut(&quota.policy) else { return false };
-        let Some(own) = tenants.get_mut(quota.key.as_deref().unwrap_or("")) else { return false };
-        let has_room = *whole > 0 && *own > 0;
-        if has_room {
-            (*whole, *own) = (whole.saturating_sub(amount), own.saturating_sub(amount));
-        }
-        has_room
+    /// The claim as `lua/lib/claims.lua` and `lua/lib/receipts.lua` describe it.
+    fn table(&self, max: usize) -> Table {
+        let ClaimRequest { lane, worker, .. } = self.request;
+        request_table(self.request, max as u32)
+            .with("seed", (random_nonce(), random_nonce()))
+            .with("with_steps", self.with_steps)
+            .with("receipt", self.key.map(|key| format!("{lane}\t{worker}\t{}", key.sender)))
+            .with("sequence", self.key.map(|key| key.sequence))
     }
 }

@@ -1,12 +1,12 @@
 use async_trait::async_trait;
 use ff_core::{
-    CancelPolicy, Direction, Edge, EdgePolicy, EdgeState, EngineError, Execution, ExecutionId, Flow, FlowCancellation,
-    FlowGraph, FlowId, FlowQuery, FlowState, Handle, HandleKind, Join, Member, NewFlow, NewMember, Page, PageRequest,
-    Placement, Result, Spawn, Stragglers, SubmittedFlow, Suspension,
+    CancelPolicy, Direction, Edge, EdgePolicy, EdgeState, EngineError, Exchange, Execution, ExecutionId, Flow,
+    FlowCancellation, FlowGraph, FlowId, FlowQuery, FlowState, Handle, Join, Member, NewFlow, NewMember, NewWait, Page,
+    PageRequest, Placement, Result, Spawn, Stragglers, SubmittedFlow, Suspension, WaitFor,
     backend::{Flows, Reads},
     creation_key,
     graph::{self, FlowPlan},
-    limits,
+    limits, only_answer,
 };
 use futures_util::future::try_join_all;
 
@@ -73,18 +73,9 @@ impl Flows for ValkeyBackend {
         self.write(self.at(flow.slot()), "start_flow", (flow,)).await
     }
 
-    async fn wait_children(&self, handle: &Handle, mut spawn: Spawn) -> Result<Suspension<Handle, Vec<Member>>> {
-        let (partition, fence) = self.fenced(handle)?;
-        let (children, mut submission) = (spawn.prepare(fence.execution_id)?, Submission::default());
-        for (new, child) in spawn.children.iter().zip(&children) {
-            submission.add(child.id, &new.execution, member_options(new));
-        }
-        let Submission { specs, items, blobs, .. } = submission;
-        let arguments = (fence, spawn.digest(), &spawn.step, Document(children).encode(), specs, items);
-        Ok(match self.run(partition, &Call::write("wait_children", arguments).with(blobs)).await?.value.read()? {
-            Some(Document(children)) => Suspension::AlreadySatisfied(children),
-            None => Suspension::Suspended(handle.with_kind(HandleKind::Suspended)),
-        })
+    async fn wait_children(&self, handle: &Handle, spawn: Spawn) -> Result<Suspension<Handle, Vec<Member>>> {
+        let exchange = Exchange::new().waits(vec![NewWait::new(handle.clone(), WaitFor::Children(spawn))]);
+        only_answer(self.exchange_all(&exchange).await?.waits)?.into_children(handle)
     }
 
     async fn cancel_flow_header(&self, flow: FlowId, policy: CancelPolicy) -> Result<FlowCancellation> {

@@ -46,11 +46,7 @@ impl Signals for ValkeyBackend {
     }
 
     async fn suspend_by_triple(&self, fence: Fence, wait: Suspend) -> Result<Suspension<(), Resolution>> {
-        wait.validate()?;
-        let fields = wait_fields(&wait.name, &wait.condition, wait.timeout_action())?;
-        let arguments = (fence, wait.digest(), fields, wait.timeout_ms);
-        let satisfied: Option<_> = self.write(self.at(fence.execution_id.slot()), "suspend", arguments).await?;
-        Ok(satisfied.map_or(Suspension::Suspended(()), Suspension::AlreadySatisfied))
+        self.suspend_at(fence, wait).await?.into_resolution()
     }
 
     async fn deliver_signal(&self, token: &str, new: NewSignal) -> Result<Delivery> {

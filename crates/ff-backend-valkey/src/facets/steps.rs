@@ -1,24 +1,20 @@
 use async_trait::async_trait;
 use ff_core::{
-    Bytes, ExecutionId, Handle, Page, PageRequest, Result, Step, StepValue, all_pages, backend::Steps, limits,
+    Bytes, Exchange, ExecutionId, Handle, NewStep, Page, PageRequest, Result, Step, StepValue, all_pages,
+    backend::Steps, only_answer,
 };
 
 use crate::{
     ValkeyBackend,
-    call::Call,
     stored::{StepHead, StepKind},
-    wire::{Blobs, Document, Pairs, Raw, Reply},
+    wire::{Document, FromReply, Pairs, Raw, Reply},
 };
 
 #[async_trait]
 impl Steps for ValkeyBackend {
     async fn record_step(&self, handle: &Handle, name: &str, envelope: Bytes) -> Result<()> {
-        // The limit is on the result, not on the envelope's six bytes before it.
-        limits::check_payload("step result", envelope.get(6..).unwrap_or_default())?;
-        limits::check_name("step name", name)?;
-        let ((partition, fence), mut blobs) = (self.fenced(handle)?, Blobs::default());
-        let call = Call::write("record_step", (fence, name, blobs.add(&envelope))).with(blobs);
-        self.run(partition, &call).await.map(drop)
+        let exchange = Exchange::new().steps(vec![NewStep::new(handle.clone(), name, envelope)]);
+        only_answer(self.exchange_all(&exchange).await?.steps)
     }
 
     async fn read_steps(&self, id: ExecutionId) -> Result<Vec<Step>> {
@@ -27,7 +23,13 @@ impl Steps for ValkeyBackend {
 
     async fn list_steps(&self, id: ExecutionId, page: PageRequest) -> Result<Page<Step>> {
         let arguments = (id, page.after()?.map(Raw), page.limit);
-        let (Pairs(stored), more): (_, bool) = self.read(self.at(id.slot()), "list_steps", arguments).await?;
+        self.read(self.at(id.slot()), "list_steps", arguments).await
+    }
+}
+
+impl FromReply for Page<Step> {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let (Pairs(stored), more): (_, bool) = reply.read()?;
         let step = |(Document(StepHead(name, recorded_at, kind, ..)), value): (Document<StepHead>, Reply)| {
             let value = match kind {
                 StepKind::Result => StepValue::Result(value.read()?),

@@ -1,43 +1,21 @@
 use async_trait::async_trait;
 use ff_core::{
-    Appended, ExecutionId, Frame, FrameBatch, FrameMode, Handle, Result, State, StreamPage, StreamQuery, Summary,
-    backend::Streams,
+    Appended, Exchange, ExecutionId, Frame, FrameBatch, FrameMode, Handle, NewFrames, Result, State, StreamPage,
+    StreamQuery, Summary, backend::Streams, only_answer,
 };
 
 use crate::{
     ValkeyBackend,
     call::Call,
-    stored::{FrameBody, FrameEntry, StoredSummary},
-    wire::{Blobs, Document},
+    stored::{FrameEntry, StoredSummary},
+    wire::Document,
 };
 
 #[async_trait]
 impl Streams for ValkeyBackend {
     async fn append_frames(&self, handle: &Handle, batch: FrameBatch) -> Result<Appended> {
-        batch.validate()?;
-        let (patches, (partition, fence)) = (batch.patches(), self.fenced(handle)?);
-        let (mut blobs, mut frames) = (Blobs::default(), Vec::with_capacity(batch.frames.len()));
-        for frame in batch.frames {
-            let (size, body) = (frame.payload.len(), FrameBody(frame.mode, frame.channel, frame.payload));
-            frames.push((body.ttl_ms().unwrap_or(0), size, blobs.add(&Document(body).encode())));
-        }
-        loop {
-            // Lua parses no payload, so patches are folded here, into a version that must still be the stored one.
-            let mut folded = None;
-            if !patches.is_empty() {
-                let (is_repeat, stored): (bool, Option<Document<StoredSummary>>) =
-                    self.read(partition, "read_leased_summary", (fence, batch.sequence)).await?;
-                if !is_repeat {
-                    let (before, json) = stored.as_ref().map(|Document(stored)| (stored.0, &*stored.1)).unzip();
-                    let before = before.unwrap_or(0);
-                    folded = Some((before, before + patches.len() as u64, Summary::merge(json, &patches)?));
-                }
-            }
-            let call = Call::write("append_frames", (fence, batch.sequence, &frames, folded)).with(blobs.clone());
-            if let Some((last, durable)) = self.run(partition, &call).await?.value.read::<Option<(u64, u64)>>()? {
-                return Ok(Appended::new(last, durable));
-            }
-        }
+        let exchange = Exchange::new().frames(vec![NewFrames::new(handle.clone(), batch)]);
+        only_answer(self.exchange_all(&exchange).await?.frames)
     }
 
     async fn read_stream(&self, query: &StreamQuery) -> Result<StreamPage> {

@@ -22,8 +22,18 @@ impl Reply {
         T::from_reply(self)
     }
 
-    pub fn is_number(&self) -> bool {
-        matches!(self.0, Resp3Frame::Number { .. })
+    pub fn is_nothing(&self) -> bool {
+        matches!(self.0, Resp3Frame::Null)
+    }
+
+    /// Turns a refusal, which is the list of nothing, a code and a message, into its error.
+    pub fn unless_refused(self) -> Result<Self> {
+        if !matches!(&self.0, Resp3Frame::Array { data, .. } if matches!(data[..], [Resp3Frame::Null, ..])) {
+            return Ok(self);
+        }
+        let ((), code, message): ((), String, Bytes) = self.read()?;
+        let error = EngineError::from_code(&code, String::from_utf8_lossy(&message));
+        Err(error.unwrap_or_else(|| unexpected("an error code")))
     }
 
     /// The bytes in all of its strings.
@@ -58,8 +68,9 @@ impl Items {
     }
 
     /// The next item if it is a list.
-    pub fn take_list<T: FromReply>(&mut self) -> Result<Vec<T>> {
-        if matches!(self.0.as_slice(), [Resp3Frame::Array { .. }, ..]) { self.take() } else { Ok(Vec::new()) }
+    pub fn take_if_list<T: FromReply>(&mut self) -> Result<Option<T>> {
+        let is_list = matches!(self.0.as_slice(), [Resp3Frame::Array { .. }, ..]);
+        if is_list { self.take() } else { Ok(None) }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -110,7 +121,7 @@ read_with! {
 
 impl<T: FromReply> FromReply for Option<T> {
     fn from_reply(reply: Reply) -> Result<Self> {
-        if matches!(reply.0, Resp3Frame::Null) { Ok(None) } else { reply.read().map(Some) }
+        if reply.is_nothing() { Ok(None) } else { reply.read().map(Some) }
     }
 }
 

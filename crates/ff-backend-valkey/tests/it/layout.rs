@@ -34,6 +34,8 @@ fn the_limits_in_lua_are_those_of_the_core() {
         ("FLOW_MEMBERS", number(limits::FLOW_MEMBERS)),
         ("FLOW_EDGES", number(limits::FLOW_EDGES)),
         ("STEPS", number(limits::STEPS)),
+        ("FIRST_STEPS", number(limits::FIRST_STEPS)),
+        ("FIRST_STEPS_BYTES", number(limits::FIRST_STEPS_BYTES)),
         ("SIGNALS", number(limits::SIGNALS)),
         ("DURABLE_FRAMES", number(limits::DURABLE_FRAMES)),
         ("HIGHEST_PRIORITY", *limits::PRIORITY.end() as u64),

@@ -7,6 +7,7 @@ mod connecting;
 mod demotion;
 mod deployments;
 mod durability;
+mod exchanges;
 mod full_only;
 mod layout;
 mod lost_letters;

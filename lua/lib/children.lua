@@ -1,8 +1,24 @@
--- Spawns children unless their step is stored, and gives the lease up while any child is open.
---
--- Keys: executions, x:ID, flows, flow_of, f:ID:*, and the indexes of the parent and its children.
--- Arguments: a fence; the call's digest; the step's name; its value; specs and items of the children.
--- Replies: the step's value if no child is open, and else nothing.
+-- Children that a running execution spawns and waits for.
+
+-- By parent: the ids of the children that this stage has spawned, which the flow's sorted set does not hold yet.
+local spawned
+
+function children.begin()
+  spawned = {}
+end
+
+-- Up to `limit` of a parent's children in the order of their ids, after the id `after` if that is given.
+function children.page(flow_id, parent_id, after, limit)
+  local ids = edges.neighbours(flow_id, 'children', parent_id, after, limit)
+  if not spawned[parent_id] then
+    return ids
+  end
+  for _, id in ipairs(spawned[parent_id]) do
+    ids[#ids + 1] = (not after or text.id_before(after, id)) and id or nil
+  end
+  table.sort(ids, text.id_before)
+  return { unpack(ids, 1, math.min(#ids, limit)) }
+end
 
 -- Makes a parent outside any flow the first member of one, named after its kind and sharing its budget.
 local function found_flow(parent)
@@ -15,11 +31,18 @@ local function found_flow(parent)
   return flow
 end
 
-local function spawn(parent, batch_specs, items)
+local function spawn(parent, packed_specs, items)
   local flow = parent.member and flows.get(parent.member.flow) or found_flow(parent)
   limits.check('members in the flow', flow.members + #items, limits.FLOW_MEMBERS)
+  -- `prepare` changes the list that it is given, and this item may be applied again.
+  local batch_specs, ids = {}, {}
+  for index, packed in ipairs(packed_specs) do
+    batch_specs[index] = packed
+  end
   submission.prepare(batch_specs, items)
-  for _, item in ipairs(items) do
+  spawned[parent.id] = ids
+  for index, item in ipairs(items) do
+    ids[index] = item[1]
     store.index(flows.key(flow.id, 'children'), parent.id .. item[1])
     enrolment.create(flow, item, batch_specs[item[2]], parent)
   end
@@ -28,7 +51,9 @@ local function spawn(parent, batch_specs, items)
   flows.save(flow)
 end
 
-call.register('wait_children', call.WRITES, function(fence, digest, name, value, batch_specs, items)
+-- Spawns children unless their step is stored, and gives the lease up while any child is open. Answers with the step's
+-- value if no child is open, and else with false.
+function children.wait_children(fence, digest, name, value, batch_specs, items)
   local parent = leases.surrender(fence, digest)
   if not parent then
     return false
@@ -36,8 +61,10 @@ call.register('wait_children', call.WRITES, function(fence, digest, name, value,
   local step, index = steps.find(parent, name)
   if step then
     value = step[3] == 'children' and steps.value(parent, index) or steps.refuse_name(name)
+    call.begin_changes()
   else
     steps.check_room(parent)
+    call.begin_changes()
     if #items > 0 then
       spawn(parent, batch_specs, items)
     end
@@ -48,4 +75,4 @@ call.register('wait_children', call.WRITES, function(fence, digest, name, value,
   end
   executions.save(parent)
   return value
-end)
+end
