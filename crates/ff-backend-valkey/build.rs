@@ -1,6 +1,7 @@
 //! Joins the files under `lua/` into the one library that a server loads.
 
 use std::{
+    cmp::Reverse,
     env, fs, io,
     path::{Path, PathBuf},
 };
@@ -10,10 +11,15 @@ fn main() -> io::Result<()> {
     let mut files = Vec::new();
     collect(Path::new("lua"), &mut files)?;
     let is_module = |path: &PathBuf| path.starts_with("lua/lib");
-    files.sort_by_key(|path| (!is_module(path), path.clone()));
+    // Modules come before the functions, and folders before the modules beside them, which use their constants.
+    files.sort_by_key(|path| (!is_module(path), Reverse(path.components().count()), path.clone()));
     let mut library = String::new();
-    for name in files.iter().filter(|path| is_module(path)).filter_map(|path| path.file_stem()) {
-        library += &format!("local {} = {{}}\n", name.display());
+    // A module's table is not always named after its file, since `flow` or `step` would be hidden by a variable.
+    for path in files.iter().filter(|path| is_module(path)) {
+        let source = fs::read_to_string(path)?;
+        let table = source.lines().rev().find_map(|line| line.strip_prefix("function ")?.split('.').next());
+        let table = table.ok_or_else(|| io::Error::other(format!("{} defines no function", path.display())))?;
+        library += &format!("local {table} = {{}}\n");
     }
     for path in &files {
         library += &format!("do -- {}\n{}end\n", path.display(), fs::read_to_string(path)?);

@@ -7,7 +7,7 @@
 call.register('block_route', call.WRITES, function(id)
   local x = executions.get(id)
   if not executions.is_ready(x) and not x.parked then
-    executions.refuse('not_eligible', x, 'only queued work can be parked')
+    executions.wrong_state('not_eligible', x, 'only queued work can be parked')
   end
   x.state, x.parked = 'blocked', true
   executions.save(x)

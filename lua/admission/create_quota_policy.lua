@@ -18,8 +18,8 @@ end
 call.register('create_quota_policy', call.WRITES, function(policy)
   local quota = quotas.find(policy.name)
   if quota and is_same(quota.policy, policy) and documents.load('quota_policies', policy.name) then
-    return mail.remind_all()
+    return outbox.remind_all()
   end
   quotas.define(policy, call.partition)
-  mail.post_to_others('quota_defined', policy)
+  outbox.post_to_others('quota_defined', policy)
 end)

@@ -7,6 +7,6 @@
 call.register('expire_lease', call.WRITES, function(id)
   local x = executions.get(id)
   if x.state == 'active' then
-    alarms.fire(x)
+    timers.fire(x)
   end
 end)

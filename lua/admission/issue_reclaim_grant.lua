@@ -6,8 +6,8 @@
 
 call.register('issue_reclaim_grant', call.WRITES, function(id, claimant, grant_id)
   local x = executions.get(id)
-  if leases.next_kind(x) ~= 'reclaim' or not (executions.is_ready(x) or x.state == 'delayed') then
-    executions.refuse('not_reclaimable', x, 'it has no lost lease to take over')
+  if leases.grant_kind(x) ~= 'reclaim' or not (executions.is_ready(x) or x.state == 'delayed') then
+    executions.wrong_state('not_reclaimable', x, 'it has no lost lease to take over')
   end
   transition.enqueue(x)
   -- Saved even without a permit, which is kept only for work that is waiting.

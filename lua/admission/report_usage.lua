@@ -5,7 +5,7 @@
 -- Replies: {outcome}, or {nothing, the budget's name, the holder to give its home}.
 
 call.register('report_usage', call.WRITES, function(fence, usage, key)
-  local x = leases.get(fence)
+  local x = leases.leased(fence)
   local holder, name, home = reservations.holder(x), budgets.of(x)
   if home == call.partition then
     return { budgets.record(name, usage, key, holder) }

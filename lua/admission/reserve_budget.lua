@@ -5,16 +5,16 @@
 -- Replies: {outcome}, or {nothing, the budget's name, the holder to give its home}.
 
 call.register('reserve_budget', call.WRITES, function(fence, key, wanted)
-  local x = leases.get(fence)
+  local x = leases.leased(fence)
   local holder, name, home = reservations.holder(x), budgets.of(x)
   if not x.reserving_at then
     x.reserving_at = home
-    mail.post(home, 'lease_reserving', name, holder)
+    outbox.post(home, 'lease_reserving', name, holder)
     executions.save(x)
   end
   if home == call.partition then
     return { reservations.reserve(holder, key, wanted) }
   end
-  mail.remind(home)
+  outbox.remind(home)
   return { false, name, holder }
 end)

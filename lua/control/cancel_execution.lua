@@ -7,8 +7,8 @@
 call.register('cancel_execution', call.WRITES, function(id, reason)
   local stored = executions.stored(id)
   if stored and not stored.state then
-    executions.bystander(id)
+    executions.load_or_set_aside(id)
   elseif executions.get(id).state ~= 'cancelled' then
-    transition.finish(executions.get_unfinished(id), 'cancelled', transition.permanent(reason))
+    transition.terminate(executions.get_unfinished(id), 'cancelled', transition.permanent(reason))
   end
 end)

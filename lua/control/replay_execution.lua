@@ -8,20 +8,21 @@
 -- children are up to date only then.
 local function prepare(x)
   if not record.FINAL[x.state] then
-    executions.refuse('not_finished', x, 'only what has ended is replayed')
+    executions.wrong_state('not_finished', x, 'only what has ended is replayed')
   elseif x.set_aside then
-    executions.refuse('not_eligible', x, 'its record was damaged; submit it again')
+    executions.wrong_state('not_eligible', x, 'its record was damaged; submit it again')
   end
   local flow = x.member and flows.get(x.member.flow)
   if not flow then
     return true
   end
-  -- A flow that was made for a parent is nothing but its family, so the parent's replay undoes its cancellation.
+  -- A flow that was made for a parent holds only that parent's descendants, so the parent's replay undoes its
+  -- cancellation.
   local owns_flow = flow.id == x.id and x.member.children > 0
   if flow.cancel and not (owns_flow and x.state == 'cancelled') then
-    flows.refuse(flow, 'its members cannot be replayed')
+    flows.wrong_state(flow, 'its members cannot be replayed')
   elseif x.state == 'skipped' then
-    executions.refuse('not_eligible', x, 'replay the upstream that did not complete')
+    executions.wrong_state('not_eligible', x, 'replay the upstream that did not complete')
   elseif flows.has_backlog(flow) then
     flows.touch(flow)
     return false
@@ -48,7 +49,7 @@ call.register('replay_execution', call.WRITES, function(id, from_step)
     steps.forget_from(x, from_step)
     x.generation = x.generation + 1
   end
-  waits.forget_spent_waitpoints(x)
+  waitpoints.forget_spent_waitpoints(x)
   -- The step that a parent waits in is its last. So a replay from any step spawns those children anew.
   transition.reopen(x, not from_step)
   return true

@@ -7,7 +7,7 @@
 call.register('revoke_lease', call.WRITES, function(id)
   local x = executions.get(id)
   if x.expires_at == 0 then
-    executions.refuse('not_active', x, 'it holds no lease')
+    executions.wrong_state('not_active', x, 'it holds no lease')
   end
   transition.take_lease(x, 'revoked')
   transition.close_attempt(x, 'revoked', { 'its lease was revoked', 'infra_crash' })

@@ -9,7 +9,7 @@ call.register('ack_cancel_member', call.WRITES, function(flow_id, id)
   if not x.member or x.member.flow ~= flow_id then
     call.refuse('invalid_input', 'execution ' .. text.id(id) .. ' is not a member of flow ' .. text.id(flow_id))
   elseif not flow.cancel then
-    flows.refuse(flow, 'it has not been cancelled')
+    flows.wrong_state(flow, 'it has not been cancelled')
   end
   members.cancel_if_affected(x)
 end)

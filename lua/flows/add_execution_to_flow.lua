@@ -13,9 +13,9 @@ call.register('add_execution_to_flow', call.GROWS, function(id, batch_specs, ite
   elseif taken then
     call.refuse('conflict', 'flow ' .. text.id(id) .. ' already has a member ' .. text.quoted(item[5].name))
   end
-  local flow = flows.get_open(id)
+  local flow = flows.load_open(id)
   limits.check('members in the flow', flow.members + 1, limits.FLOW_MEMBERS)
   submission.prepare(batch_specs, items)
-  enrolment.create(flow, item, batch_specs[1])
+  build.create(flow, item, batch_specs[1])
   flows.save(flow)
 end)

@@ -5,7 +5,7 @@
 -- Replies: nothing.
 
 call.register('add_graph_edges', call.GROWS, function(id, digest, first, edge_ids)
-  local flow = enrolment.arriving(id, digest)
+  local flow = build.arriving(id, digest)
   if flow and flow.edges == first then
     edges.link_all(flow, edge_ids)
     flows.save(flow)

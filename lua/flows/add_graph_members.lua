@@ -5,11 +5,11 @@
 -- Replies: nothing.
 
 call.register('add_graph_members', call.GROWS, function(id, digest, first, batch_specs, items)
-  local flow = enrolment.arriving(id, digest)
+  local flow = build.arriving(id, digest)
   if flow and flow.members == first then
     submission.prepare(batch_specs, items)
     for _, item in ipairs(items) do
-      enrolment.create(flow, item, batch_specs[item[2]])
+      build.create(flow, item, batch_specs[item[2]])
     end
     flows.save(flow)
   end

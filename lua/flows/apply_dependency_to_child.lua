@@ -13,16 +13,16 @@ call.register('apply_dependency_to_child', call.WRITES, function(flow_id, upstre
   if state ~= 'staged' then
     return state
   elseif second.attempts > 0 or second.grant then
-    executions.refuse('already_started', second, 'it has been given to a worker, so its dependencies are fixed')
+    executions.wrong_state('already_started', second, 'it has been given to a worker, so its dependencies are fixed')
   end
-  local flow, member = flows.get_open(flow_id), members.named(second, flow_id)
+  local flow, member = flows.load_open(flow_id), members.named(second, flow_id)
   source.outputs = source.outputs + 1
   member.staged, member.inputs, member.fired = math.max(member.staged - 1, 0), member.inputs + 1, nil
   if not record.FINAL[second.state] then
     second.state, second.parked = 'blocked', nil
   end
   local told = edges.telling(first)
-  enrolment.note_readiness(second)
+  build.note_readiness(second)
   executions.save(first)
   flows.save(flow)
   edges.tell(flow_id, upstream, second, 'staged', told)

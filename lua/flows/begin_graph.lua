@@ -1,4 +1,4 @@
--- Starts to take in a graph that is too large for one step. Nothing of it is seen until it is sealed.
+-- Starts to take in a graph that is too large for one step. Nothing of it is seen until it is committed.
 --
 -- Keys: flows, upkeep.
 -- Arguments: the flow's own fields; a digest of the graph.
@@ -8,7 +8,7 @@
 local SILENCE_MS = 10000
 
 call.register('begin_graph', call.GROWS, function(fields, digest)
-  submission.check_limits(fields.quota, fields.budget)
+  submission.check_limits_exist(fields.quota, fields.budget)
   local flow = flows.stored(fields.id)
   if not flow then
     fields.arriving = digest
@@ -18,5 +18,5 @@ call.register('begin_graph', call.GROWS, function(fields, digest)
     trim.flow(flow)
     return 'clearing'
   end
-  return enrolment.arriving(fields.id, digest) and 'arriving' or 'duplicate'
+  return build.arriving(fields.id, digest) and 'arriving' or 'duplicate'
 end)

@@ -5,7 +5,7 @@
 -- Replies: nothing.
 
 call.register('create_flow', call.GROWS, function(fields)
-  submission.check_limits(fields.quota, fields.budget)
+  submission.check_limits_exist(fields.quota, fields.budget)
   if not flows.stored(fields.id) then
     flows.create(fields, 'draft')
   end

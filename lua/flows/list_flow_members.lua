@@ -10,5 +10,5 @@ call.register('list_flow_members', call.READS, function(id, first, limit)
     return { {}, false }
   end
   local ids = store.call('LRANGE', flows.key(id, 'members'), first, first + limit - 1)
-  return { views.of(ids), first + limit < flow.members }
+  return { describe.describe_all(ids), first + limit < flow.members }
 end)

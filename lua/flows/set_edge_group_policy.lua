@@ -5,13 +5,13 @@
 -- Replies: nothing.
 
 call.register('set_edge_group_policy', call.WRITES, function(flow_id, id, policy)
-  local flow, x = flows.get_open(flow_id), executions.get(id)
+  local flow, x = flows.load_open(flow_id), executions.get(id)
   local member = members.named(x, flow_id)
   if member.staged + member.inputs > 0 then
     call.refuse('conflict', 'member ' .. text.quoted(member.name) .. ' already has an edge; set its policy first')
   end
   members.set_policy(member, policy)
-  enrolment.note_readiness(x)
+  build.note_readiness(x)
   executions.save(x)
   flows.save(flow)
 end)

@@ -5,7 +5,7 @@
 -- Replies: the new revision.
 
 call.register('stage_dependency_edge', call.GROWS, function(flow_id, upstream, downstream, revision)
-  local flow = flows.get_open(flow_id)
+  local flow = flows.load_open(flow_id)
   if flow.revision ~= revision then
     local problem = string.format('the graph is at revision %d, not %.0f; read it again', flow.revision, revision)
     call.refuse('stale_graph_revision', problem)
@@ -19,7 +19,7 @@ call.register('stage_dependency_edge', call.GROWS, function(flow_id, upstream, d
   limits.check('edges in the flow', flow.edges + 1, limits.FLOW_EDGES)
   member.staged = member.staged + 1
   edges.link(flow, upstream, downstream, 'staged')
-  enrolment.note_readiness(second)
+  build.note_readiness(second)
   executions.save(second)
   flows.save(flow)
   return flow.revision

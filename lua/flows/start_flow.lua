@@ -7,7 +7,7 @@
 call.register('start_flow', call.WRITES, function(id)
   local flow = flows.get(id)
   if flow.state == 'cancelled' then
-    flows.refuse(flow, 'it cannot be started')
+    flows.wrong_state(flow, 'it cannot be started')
   elseif flow.state ~= 'draft' then
     return
   end
@@ -19,5 +19,5 @@ call.register('start_flow', call.WRITES, function(id)
       or 'has an edge that is staged but not applied'
     call.refuse('invalid_input', 'member ' .. text.quoted(member.name) .. ' ' .. problem)
   end
-  enrolment.start(flow)
+  build.start(flow)
 end)

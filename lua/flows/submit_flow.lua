@@ -6,13 +6,13 @@
 
 call.register('submit_flow', call.GROWS, function(fields, batch_specs, items, edge_ids)
   submission.prepare(batch_specs, items)
-  submission.check_limits(fields.quota, fields.budget)
+  submission.check_limits_exist(fields.quota, fields.budget)
   if flows.stored(fields.id) then
-    return not enrolment.arriving(fields.id, false)
+    return not build.arriving(fields.id, false)
   end
   local flow = flows.create(fields, 'running')
   edges.link_all(flow, edge_ids)
   for _, item in ipairs(items) do
-    enrolment.create(flow, item, batch_specs[item[2]])
+    build.create(flow, item, batch_specs[item[2]])
   end
 end)

@@ -1,7 +1,7 @@
 -- Submits a batch.
 --
 -- Keys: executions, keys, and the indexes of the new executions.
--- Arguments: specs and items, as lib/submission.lua describes them.
+-- Arguments: specs and items, as lib/submit.lua describes them.
 -- Replies: for each duplicate, {its place in the batch from 0, the first execution's id, whether that is of
 --   another kind}.
 
@@ -18,6 +18,6 @@ call.register('create_executions', call.GROWS, function(batch_specs, items)
       end
     end
   end
-  plain.settle_created()
+  plain.reconcile_created()
   return duplicates
 end)

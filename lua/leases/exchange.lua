@@ -4,7 +4,7 @@
 -- and the quota slots that the writes released.
 --
 -- Keys: executions, due, kept:*, x:ID*, claims, the lane's queues, and the indexes and flows of what it changes.
--- Arguments: a claim as lib/claims.lua describes it, if there is one; the id of each item's execution; the rest of each
+-- Arguments: a claim as lib/claim.lua describes it, if there is one; the id of each item's execution; the rest of each
 --   fence and the item's digest, packed in one string; the items. An item is the name of one of the rules below and
 --   its arguments, or only the result of a completion.
 -- Replies: {the claim's answer, an answer for each item}. A refusal is {false, error code, message}.
@@ -14,12 +14,12 @@ local FENCE, FENCE_BYTES = '>I8I8I8I4', 28
 -- Each takes a fence, a digest and the item's arguments. It calls `call.begin_changes` before it changes anything.
 local RULES = {
   step = steps.record_step, frames = streams.append_frames, renew = leases.renew, wait = waits.suspend,
-  children = children.wait_children, finish = endings.finish,
+  children = children.wait_children, finish = finish.finish,
 }
 
 local function apply(fence, digest, item)
   if type(item) ~= 'table' then
-    return endings.finish(fence, digest, 'complete', item)
+    return finish.finish(fence, digest, 'complete', item)
   end
   return RULES[item[1]](fence, digest, unpack(item, 2, 5))
 end
@@ -34,7 +34,7 @@ local function apply_all(ids, fences, items, answers, first, last)
     answers[index] = may_be_plain and complete_plain(id, lease_id, digest, item) and completed
       or call.own_answer(apply, { id, attempt_id, lease_id, epoch }, digest, item)
   end
-  plain.settle_completed()
+  plain.reconcile_completed()
 end
 
 -- An item that is refused after it has changed something ends the whole stage, which then stores nothing. The items

@@ -5,7 +5,7 @@
 -- Replies: nothing.
 
 call.register('progress', call.WRITES, function(fence, progress)
-  local x = leases.get(fence)
+  local x = leases.leased(fence)
   x.progress = progress
   executions.save(x)
 end)

@@ -12,9 +12,9 @@ local function free_parked(lane, abilities)
       sources[#sources + 1] = selection.source(queues.parking(lane, route))
     end
   end
-  local places, homes = selection.first_of(sources, limits.PAGE)
+  local places, origins = selection.first_of(sources, limits.PAGE)
   for index, id in ipairs(selection.need(places)) do
-    local x = queues.occupant(homes[index], places[index], id)
+    local x = queues.execution_at(origins[index], places[index], id)
     if x and x.parked then
       transition.enqueue(x)
       executions.save(x)
@@ -28,7 +28,7 @@ call.register('register_worker', call.WRITES, function(worker)
     free_parked(lane, abilities)
   end
   worker.seen_at = call.now
-  timers.move(worker, timers.WORKER .. worker.id, call.after(worker.ttl_ms))
+  timer_index.move(worker, timer_index.WORKER .. worker.id, call.after(worker.ttl_ms))
   documents.save('workers', worker.id, worker)
   store.index('worker_names', worker.id)
 end)

@@ -7,11 +7,11 @@ function damage.begin()
   damage.forgiving, damage.reports = false, {}
 end
 
--- Leaves a report for maintenance, whichever call has met the damage. A remedy is a repair that is left to it too,
--- because this call may be in the middle of changing what it touches.
+-- Leaves a report for maintenance to pass on. A remedy is a repair that maintenance makes too, because this call may be
+-- in the middle of changing the same records.
 local function report(what, remedy, ...)
-  store.index('upkeep', timers.REPORT .. cmsgpack.pack({ what, remedy or false, ... }), call.now)
-  timers.hint_if_sooner(false, call.now)
+  store.index('upkeep', timer_index.REPORT .. cmsgpack.pack({ what, remedy or false, ... }), call.now)
+  timer_index.hint_if_sooner(false, call.now)
 end
 
 -- Passes a report on in the answer of maintenance, and applies its remedy.
@@ -21,7 +21,7 @@ function damage.tend_report(packed)
   if remedy == 'recount' then
     recount.request()
   elseif remedy == 'edge' then
-    rebuild.edge(upstream, downstream)
+    rebuild.restore_edge(upstream, downstream)
   end
 end
 
@@ -37,7 +37,8 @@ function damage.field(key, field, replacement, what, ...)
   return replacement
 end
 
--- A staged edge tells nothing, so it cannot be counted twice before the remedy has run.
+-- The edge is replaced by a staged one, which changes no counts. So it cannot be counted twice before the remedy has
+-- run.
 function damage.edge(key, pair)
   local upstream, downstream = string.sub(pair, 1, 16), string.sub(pair, 17)
   local what = 'the edge from ' .. text.id(upstream) .. ' to ' .. text.id(downstream)
@@ -47,15 +48,15 @@ end
 local function drop_budget(name)
   if store.call('ZSCORE', 'budget_names', name) then
     store.unindex('budget_names', name)
-    mail.post_to_others('budget_changed', name, false)
+    outbox.post_to_others('budget_changed', name, false)
     return 'budget ' .. text.quoted(name) .. '; its work is held until it is put again'
   end
-  mail.post_to_others('budget_wanted', name)
+  outbox.post_to_others('budget_wanted', name)
   return 'a copy of budget ' .. text.quoted(name)
 end
 
--- For a document that a call can meet on its way to something else, so that refusing it would spread the damage:
--- its replacement or false, the words for its report, and its remedy. For any other, nothing.
+-- Some documents are read on the way to other work, which a refusal would block too. For those it returns the
+-- replacement or false, the words for the report, and the remedy. For any other it returns nothing.
 local function replace(key, field, what)
   local quota = string.match(key, '^tenants:(.*)$')
   if quota then
@@ -63,7 +64,8 @@ local function replace(key, field, what)
   elseif key == 'quotas' then
     return recount.rebuild_quota(field)
   elseif key == 'flows' then
-    return rebuild.flow(field), 'flow ' .. text.id(field) .. ', rebuilt without its name, tags, quota and budget'
+    local words = 'flow ' .. text.id(field) .. ', rebuilt without its name, tags, quota and budget'
+    return rebuild.rebuild_flow(field), words
   elseif string.match(key, '^f:%x+:backlog$') then
     return { kind = 'review', size = limits.FLOW_MEMBERS }, 'part of the backlog in ' .. key
   elseif key == 'budgets' then
@@ -114,11 +116,11 @@ function damage.execution(unreadable, kind)
   if flow then
     -- Whether it has dependents or children is lost, so assume that it does.
     x.member = members.new(flow, '')
-    x.member.outputs, x.member.children, x.member.parent = 1, 1, rebuild.parent_of(flow, id)
+    x.member.outputs, x.member.children, x.member.parent = 1, 1, rebuild.find_parent(flow, id)
   end
   side.set(x, 'damaged', unreadable.packed)
   report('execution ' .. text.id(id), (state == 'waiting' or state == 'active') and 'recount')
   executions.save(x)
-  transition.finish(x, 'failed', transition.permanent('its stored record was damaged and has been set aside'))
+  transition.terminate(x, 'failed', transition.permanent('its stored record was damaged and has been set aside'))
   return x
 end

@@ -37,7 +37,8 @@ local function note(spec, id, packed, created_at)
   executions.replace(id, packed)
 end
 
--- Tenants get their turns in the order of their moves, and those of unpacked executions are made last.
+-- Tenants get their turns in the order in which their work moves. Unpacked executions are reconciled last, so a plain
+-- one under a quota must not overtake them.
 local function keeps_turns(spec)
   return not spec.quota or executions.saved_count() == 0
 end
@@ -73,11 +74,11 @@ function plain.create(item, spec)
   return true
 end
 
-function plain.settle_created()
+function plain.reconcile_created()
   for lane, group in pairs(moved) do
     write(group, nil, 'waiting')
     queues.note_lane(lane, true)
-    events.emit_run('changed', group.ids, lane, 'waiting', 0, '')
+    events.emit_many('changed', group.ids, lane, 'waiting', 0, '')
   end
 end
 
@@ -114,12 +115,12 @@ function plain.leaser(worker, ttl_ms)
   end
 end
 
-function plain.settle_leased(worker, ttl_ms)
+function plain.reconcile_leased(worker, ttl_ms)
   for lane, group in pairs(moved) do
     write(group, 'waiting', 'active')
     set_timers('due', group.ids, call.now + ttl_ms)
-    timers.hint_if_sooner(false, call.now + ttl_ms)
-    events.emit_run('acquired', group.ids, lane, 'active', 1, worker)
+    timer_index.hint_if_sooner(false, call.now + ttl_ms)
+    events.emit_many('acquired', group.ids, lane, 'active', 1, worker)
   end
 end
 
@@ -148,12 +149,12 @@ function plain.complete(id, lease_id, digest, result)
   return true
 end
 
-function plain.settle_completed()
+function plain.reconcile_completed()
   for lane, group in pairs(moved) do
     write(group, 'active', 'completed')
     store.bulk('ZREM', 'due', group.ids)
     set_timers('kept:completed', group.ids, call.now)
     hints.activities(group.ids)
-    events.emit_run('completion', group.ids, lane, 'completed', 0, '')
+    events.emit_many('completion', group.ids, lane, 'completed', 0, '')
   end
 end

@@ -30,7 +30,7 @@ function transition.drop_lease(x)
   end
   if x.rare then
     if x.reserving_at then
-      mail.post(x.reserving_at, 'lease_ended', reservations.holder(x))
+      outbox.post(x.reserving_at, 'lease_ended', reservations.holder(x))
     end
     x.frame_sequence, x.reserving_at = nil, nil
   end
@@ -86,7 +86,7 @@ function transition.fail_attempt(x, failure, delay_ms)
 end
 
 -- Moves it to a final state from any unfinished one, saves it, and tells its flow.
-function transition.finish(x, state, failure)
+function transition.terminate(x, state, failure)
   local from = x.state
   transition.take_lease(x, 'revoked')
   transition.close_attempt(x, OUTCOMES[state] or 'failed', failure)
@@ -104,13 +104,13 @@ end
 -- Saves it, by way of `finish` if `state` is final.
 function transition.conclude(x, state)
   if record.FINAL[state] then
-    return transition.finish(x, state, x.error)
+    return transition.terminate(x, state, x.error)
   end
   executions.save(x)
 end
 
 function transition.expire(x)
-  transition.finish(x, 'expired', { 'its deadline passed', 'timeout' })
+  transition.terminate(x, 'expired', { 'its deadline passed', 'timeout' })
 end
 
 -- Clears its ending. A member goes back to its dependencies.

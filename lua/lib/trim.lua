@@ -1,4 +1,4 @@
--- Removing finished executions and flows, with all that hangs on them.
+-- Removing finished executions and flows, with all their data.
 
 local MEMBERS_AT_ONCE = 256
 
@@ -43,7 +43,7 @@ function trim.flow(flow)
   store.unindex('flow_list', flow.id)
   executions.need(ids)
   for _, id in ipairs(ids) do
-    local x = executions.bystander(id)
+    local x = executions.load_or_set_aside(id)
     if x then
       trim.execution(x)
     end

@@ -1,6 +1,6 @@
 -- Makes a partition part of a deployment unless it has one already, migrating it if it has layout 1.
 --
--- Keys: meta, and those that lib/deployment.lua renames.
+-- Keys: meta, and those that lib/storage/deployment.lua renames.
 -- Arguments: the deployment's id; a keyring; its retention if it has one; whether every other partition is installed.
 -- Replies: {what `describe_partition` then answers, whether anything was written}.
 

@@ -6,5 +6,5 @@
 
 call.register('set_retention', call.WRITES, function(retention)
   store.set('meta', 'retention', cmsgpack.pack(retention))
-  timers.hint_if_sooner(false, call.now)
+  timer_index.hint_if_sooner(false, call.now)
 end)

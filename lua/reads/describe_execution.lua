@@ -5,5 +5,5 @@
 -- Replies: a list of its view, or an empty one.
 
 call.register('describe_execution', call.READS, function(id)
-  return views.of({ id })
+  return describe.describe_all({ id })
 end)

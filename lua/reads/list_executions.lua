@@ -29,5 +29,5 @@ call.register('list_executions', call.READS, function(query, limit)
       found[#found + 1] = id
     end
   end
-  return { views.of(found), #found < limit and #ids == stretch and { last_time, ids[#ids] } }
+  return { describe.describe_all(found), #found < limit and #ids == stretch and { last_time, ids[#ids] } }
 end)

@@ -9,7 +9,7 @@ call.register('list_lanes', call.READS, function(after, limit)
   for _, set in ipairs({ 'lanes', 'paused' }) do
     for _, lane in ipairs(store.names(set, after, limit)) do
       if not seen[lane] then
-        local counts, oldest = {}, timers.first(specs.state_index(lane, 'waiting'))
+        local counts, oldest = {}, timer_index.first(specs.state_index(lane, 'waiting'))
         for code, state in ipairs(record.STATES) do
           counts[code] = store.call('ZCARD', specs.state_index(lane, state))
         end

@@ -13,5 +13,5 @@ call.register('read_execution_info', call.READS, function(id)
     fields[index] = 'attempt:' .. index - 1
   end
   local earlier = store.get_many(side.key(x), fields)
-  return { views.of({ id })[1], side.blob_apart(x, 'payload'), side.blob_apart(x, 'result'), earlier }
+  return { describe.describe_all({ id })[1], side.blob_apart(x, 'payload'), side.blob_apart(x, 'result'), earlier }
 end)

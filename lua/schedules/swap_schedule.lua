@@ -6,7 +6,7 @@
 -- Replies: whether it was stored.
 
 call.register('swap_schedule', call.WRITES, function(name, version, packed, due_at, quota, budget)
-  submission.check_limits(quota, budget)
+  submission.check_limits_exist(quota, budget)
   if version and not store.has_version('schedules', name, version) then
     return false
   end

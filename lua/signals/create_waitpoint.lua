@@ -5,15 +5,15 @@
 -- Replies: whether the nonce is the waitpoint's. If not, it was opened or lapsed meanwhile, and nothing is written.
 
 call.register('create_waitpoint', call.WRITES, function(fence, key, expires_in_ms, nonce, key_id, fingerprint)
-  local x = leases.get(fence)
+  local x = leases.leased(fence)
   local waitpoint = side.load(x, 'waitpoint:' .. key)
   local fresh = { nonce = nonce, created_at = call.now, expires_at = expires_in_ms and call.after(expires_in_ms) }
   if not waitpoint then
     x.waitpoints = x.waitpoints + 1
     limits.check('waitpoints of the execution', x.waitpoints, limits.SIGNALS)
     waitpoint = fresh
-    store.index(side.claim(x, ':waitpoints'), key)
-  elseif waits.has_lapsed(waitpoint) then
+    store.index(side.key_for_write(x, ':waitpoints'), key)
+  elseif waitpoints.has_lapsed(waitpoint) then
     if waitpoint.nonce == nonce then
       return false
     end

@@ -10,7 +10,7 @@ call.register('deliver_signal', call.WRITES, function(version, id, key, nonce, s
   end
   local x = executions.find(id)
   local waitpoint = x and side.load(x, 'waitpoint:' .. key)
-  if not waitpoint or waitpoint.nonce ~= nonce or waits.is_expired(waitpoint) then
+  if not waitpoint or waitpoint.nonce ~= nonce or waitpoints.is_expired(waitpoint) then
     call.refuse('invalid_token', 'the signal token is not valid, or no longer is')
   end
   return signals.deliver(x, signal, key, waitpoint)

@@ -5,6 +5,7 @@
 -- Replies: {the keyring or nothing, the nonce if that waitpoint exists and has not lapsed}.
 
 call.register('read_keyring', call.READS, function(fence, key)
-  local waitpoint = fence and side.load(leases.get(fence), 'waitpoint:' .. key)
-  return { store.get('meta', 'keyring'), waitpoint and not waits.has_lapsed(waitpoint) and waitpoint.nonce or false }
+  local waitpoint = fence and side.load(leases.leased(fence), 'waitpoint:' .. key)
+  local nonce = waitpoint and not waitpoints.has_lapsed(waitpoint) and waitpoint.nonce
+  return { store.get('meta', 'keyring'), nonce or false }
 end)

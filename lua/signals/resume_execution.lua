@@ -12,7 +12,7 @@ local PROBLEMS = {
 call.register('resume_execution', call.WRITES, function(id)
   local x = executions.get(id)
   if not x.wait then
-    executions.refuse('not_suspended', x, PROBLEMS[x.state] or 'only a suspended execution can be resumed')
+    executions.wrong_state('not_suspended', x, PROBLEMS[x.state] or 'only a suspended execution can be resumed')
   end
   waits.wake(x, 'operator', {})
 end)

@@ -1,4 +1,4 @@
--- The next of the things that hang on an execution.
+-- The next rows of an execution's side data and edges.
 --
 -- Keys: x:ID*, flow_of, f:ID:down, f:ID:edges.
 -- Arguments: its id; the number of the part to read, from 1; where to go on in that part, if not at its start.

@@ -6,7 +6,7 @@
 
 call.register('export_set', call.READS, function(cursor, set, quota)
   if set == 'usage_keys' then
-    return store.call('ZSCAN', 'upkeep', cursor, 'MATCH', timers.USAGE_KEY .. '*', 'COUNT', 1000)
+    return store.call('ZSCAN', 'upkeep', cursor, 'MATCH', timer_index.USAGE_KEY .. '*', 'COUNT', 1000)
   elseif set == 'tenants' then
     return store.call('HSCAN', quotas.tenants_key(quotas.find(quota)), cursor, 'COUNT', 1000)
   end

@@ -23,7 +23,7 @@ function pieces.usage_key(budget, key, until_at)
 end
 
 function pieces.rate_log(name, key, admitted)
-  submission.check_limits(name)
+  submission.check_limits_exist(name)
   local quota = quotas.open(name)
   local load = key and quotas.open_tenant(quota, key) or quota
   load.admitted = admitted[1] and admitted
@@ -65,7 +65,7 @@ function pieces.execution(id, spec, fields)
     else
       store.set(flows.key(member.flow, 'names'), member.name, id)
     end
-    enrolment.note_readiness(x)
+    build.note_readiness(x)
   end
   executions.save(x)
 end
@@ -77,13 +77,14 @@ function pieces.field(id, field, value)
 end
 
 function pieces.index(id, suffix, member, score)
-  store.index(side.claim(owner(id), suffix), member, score)
+  store.index(side.key_for_write(owner(id), suffix), member, score)
 end
 
 function pieces.frame(id, entry_id, at, ttl_ms, body)
   local x = owner(id)
   -- A stream refuses an entry that it has had, which is what a repeat needs.
-  local added = redis.pcall('XADD', call.prefix .. side.claim(x, ':frames'), entry_id, 't', at, 'f', call.bytes(body))
+  local key = call.prefix .. side.key_for_write(x, ':frames')
+  local added = redis.pcall('XADD', key, entry_id, 't', at, 'f', call.bytes(body))
   if added.err and not string.find(added.err, 'equal or smaller', 1, true) then
     error(added)
   elseif ttl_ms then
@@ -94,7 +95,7 @@ end
 function pieces.edge(upstream, downstream, state)
   local member = executions.get(upstream).member
   if member then
-    edges.put(member.flow, upstream, downstream, state)
+    edges.store_edge(member.flow, upstream, downstream, state)
   end
 end
 

@@ -39,7 +39,7 @@ impl ValkeyBackend {
     /// Refuses servers that may evict work, and warns if one persists nothing.
     pub(crate) async fn check_servers(&self) -> Result<()> {
         let asked = if self.link.is_cluster() { &self.partitions[..] } else { &self.partitions[..1] };
-        let persists = try_join_all(asked.iter().map(|partition| self.link.check_server(partition.slot))).await?;
+        let persists = try_join_all(asked.iter().map(|partition| self.link.check_server(partition.hash_slot))).await?;
         if persists.contains(&false) {
             tracing::warn!("the Valkey server persists nothing, so a restart loses all work; set appendonly to yes");
         }
@@ -54,9 +54,9 @@ impl ValkeyBackend {
         0..self.partition_count()
     }
 
-    /// The partition of the executions and flows in `slot`.
-    pub(crate) fn at(&self, slot: u8) -> u16 {
-        u16::from(slot) % self.partition_count()
+    /// The partition of the executions and flows in `id_slot`.
+    pub(crate) fn at(&self, id_slot: u8) -> u16 {
+        u16::from(id_slot) % self.partition_count()
     }
 
     /// The partition of a quota, budget, schedule or checkpoint.

@@ -1,4 +1,4 @@
-//! Calling a Lua function in one partition, and carrying the letters that it writes to others.
+//! Calling a Lua function in one partition, and carrying the messages that it writes to others.
 
 use std::collections::BTreeMap;
 
@@ -11,10 +11,10 @@ use crate::{
     wire::{Blobs, FromReply, Pack, Reply},
 };
 
-/// Hops after which letters are left to maintenance, so that a caller does not serve others for ever.
-const MAIL_HOPS: u32 = 4;
-/// Letters that `collect_mail` hands out when more may be waiting.
-const FULL_BAG: usize = 100;
+/// A delivered message may cause others. After this many hops they are left to maintenance, so that a call ends soon.
+const MESSAGE_HOPS: u32 = 4;
+/// The most that `collect_messages` returns. If it returns this many, more may be waiting.
+const MESSAGES_AT_ONCE: usize = 100;
 
 pub(crate) struct Call {
     function: &'static str,
@@ -43,8 +43,8 @@ pub(crate) struct Answer {
     pub now: Timestamp,
     pub value: Reply,
     /// Whether it wrote to other partitions.
-    pub mailed: bool,
-    /// Whether those letters arrived. If not, maintenance carries them, so most calls have succeeded all the same.
+    pub posted: bool,
+    /// Whether those messages arrived. If not, maintenance carries them, so most calls have succeeded all the same.
     pub carried: Result<()>,
 }
 
@@ -73,11 +73,11 @@ impl ValkeyBackend {
         answers.into_iter().map(|answer| answer?.value.read()).collect()
     }
 
-    /// Groups items, each with its place among them, by the partition of their slots.
+    /// Groups items, each with its place among them, by the partition of their id slots.
     pub(crate) fn by_partition<T>(&self, items: impl IntoIterator<Item = (usize, u8, T)>) -> Groups<T> {
         let mut groups = Groups::new();
-        for (place, slot, item) in items {
-            let (places, items) = groups.entry(self.at(slot)).or_default();
+        for (place, id_slot, item) in items {
+            let (places, items) = groups.entry(self.at(id_slot)).or_default();
             places.push(place);
             items.push(item);
         }
@@ -85,10 +85,10 @@ impl ValkeyBackend {
     }
 
     pub(crate) async fn run(&self, partition: u16, call: &Call) -> Result<Answer> {
-        let (now, addressees, value) = self.send(partition, call).await?;
-        let mailed = !addressees.is_empty();
-        let carried = if mailed { self.carry_all(partition, addressees, MAIL_HOPS).await } else { Ok(()) };
-        Ok(Answer { now, value, mailed, carried })
+        let (now, recipients, value) = self.send(partition, call).await?;
+        let posted = !recipients.is_empty();
+        let carried = if posted { self.carry_all(partition, recipients, MESSAGE_HOPS).await } else { Ok(()) };
+        Ok(Answer { now, value, posted, carried })
     }
 
     async fn send(&self, partition: u16, call: &Call) -> Result<(Timestamp, Vec<u16>, Reply)> {
@@ -102,7 +102,7 @@ impl ValkeyBackend {
         arguments.extend_from_slice(call.blobs.as_slice());
 
         // Boxed, or callers a few `async fn`s up pass the compiler's limit on how deeply futures nest.
-        let frame = Box::pin(self.link.send(call.function, target.slot, "FCALL", &arguments, call.writes)).await?;
+        let frame = Box::pin(self.link.send(call.function, target.hash_slot, "FCALL", &arguments, call.writes)).await?;
         let mut reply = Reply::from(frame).unless_refused()?.items()?;
         let now = reply.take()?;
         if let Some(hints) = reply.take::<Option<String>>()? {
@@ -111,24 +111,24 @@ impl ValkeyBackend {
         Ok((now, reply.take()?, reply.take()?))
     }
 
-    fn carry_all(&self, from: u16, addressees: Vec<u16>, hops: u32) -> BoxFuture<'_, Result<()>> {
-        let known = addressees.into_iter().filter(move |to| hops > 0 && self.all().contains(to));
+    fn carry_all(&self, from: u16, recipients: Vec<u16>, hops: u32) -> BoxFuture<'_, Result<()>> {
+        let known = recipients.into_iter().filter(move |to| hops > 0 && self.all().contains(to));
         Box::pin(async move { join_all(known.map(|to| self.carry(from, to, hops))).await.into_iter().collect() })
     }
 
-    /// Carries the letters that wait in `from` to `to`, and then those that they cause.
+    /// Carries the messages that wait in `from` to `to`, and then those that they cause.
     async fn carry(&self, from: u16, to: u16, hops: u32) -> Result<()> {
         let collect = async |delivered: u64| {
-            self.send(from, &Call::write("collect_mail", (to, delivered))).await?.2.read::<Vec<Bytes>>()
+            self.send(from, &Call::write("collect_messages", (to, delivered))).await?.2.read::<Vec<Bytes>>()
         };
-        let (mut letters, mut onward) = (collect(0).await?, Vec::new());
-        while !letters.is_empty() {
-            let (_, addressees, last) = self.send(to, &Call::write("deliver_mail", (from, &letters))).await?;
-            onward.extend(addressees);
-            let was_full = letters.len() >= FULL_BAG;
-            letters = collect(last.read()?).await?;
+        let (mut messages, mut onward) = (collect(0).await?, Vec::new());
+        while !messages.is_empty() {
+            let (_, recipients, last) = self.send(to, &Call::write("deliver_messages", (from, &messages))).await?;
+            onward.extend(recipients);
+            let was_full = messages.len() >= MESSAGES_AT_ONCE;
+            messages = collect(last.read()?).await?;
             if !was_full {
-                // What has been written since is its own caller's to carry.
+                // Later messages are carried by the callers that caused them.
                 break;
             }
         }

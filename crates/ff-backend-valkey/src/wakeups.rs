@@ -35,7 +35,7 @@ pub(crate) struct Wakeups {
 #[derive(Default)]
 struct Known {
     /// By partition: when a hint last said that any lane may have work.
-    stirred: HashMap<u16, Instant>,
+    hinted_at: HashMap<u16, Instant>,
     /// When hints were last lost.
     lost: Option<Instant>,
     /// By lane and partition: when a hint last said that this lane may have work. Only for lanes that are claimed.
@@ -98,9 +98,9 @@ impl Wakeups {
             let (mut known, now) = (self.known(), Instant::now());
             match (&hint, partition) {
                 (Hint::Work(lane), Some(partition)) => {
-                    known.lanes.get_mut(lane).map(|stirred| stirred.insert(partition, now));
+                    known.lanes.get_mut(lane).map(|hinted_at| hinted_at.insert(partition, now));
                 }
-                (Hint::AnyWork | Hint::Everything, Some(partition)) => drop(known.stirred.insert(partition, now)),
+                (Hint::AnyWork | Hint::Everything, Some(partition)) => drop(known.hinted_at.insert(partition, now)),
                 (_, None) => (known.lost, known.timers) = (Some(now), HashMap::new()),
                 _ => {}
             }
@@ -125,7 +125,7 @@ impl Wakeups {
         }
         let lane = &known.lanes[&request.lane];
         let is_quiet = |partition: &u16| {
-            let hinted = known.lost.max(known.stirred.get(partition).max(lane.get(partition)).copied());
+            let hinted = known.lost.max(known.hinted_at.get(partition).max(lane.get(partition)).copied());
             known.emptied.get(&(kind, *partition)).is_some_and(|(since, until)| hinted < Some(*since) && now < *until)
         };
         in_turn.filter(|partition| !is_quiet(partition)).collect()

@@ -148,7 +148,7 @@ impl Admission for ValkeyBackend {
                 let mut rooms = self.rooms(&quotas).await?;
                 views.retain(|view| view.record.spec.quota().is_none_or(|quota| rooms.take(&quota, 1)));
             }
-            // What a quota turned down may have hidden other work.
+            // The executions that a quota refused may have kept others out of the page.
             if views.len() == offered || views.len() >= request.max as usize || stretch == limits::PAGE as u32 {
                 return Ok(views.into_iter().take(request.max as usize).map(View::into_execution).collect());
             }

@@ -26,14 +26,14 @@ impl ValkeyBackend {
 
     /// Refuses a submission to a partition that is down, before any of it is sent.
     pub(super) async fn reach_for_submission(&self, partition: u16) -> Result<()> {
-        let reached = self.link.reach(self.partitions[usize::from(partition)].slot).await;
+        let reached = self.link.reach(self.partitions[usize::from(partition)].hash_slot).await;
         reached.map_err(|error| if error.is_retryable() { error.with_may_have_stored(None::<Uuid>) } else { error })
     }
 
     /// Those of a batch's partitions that would keep the others waiting. Their items are answered [`too_slow`].
-    pub(super) fn stragglers(&self, partitions: impl ExactSizeIterator<Item = u16>) -> Vec<u16> {
+    pub(super) fn slow_partitions(&self, partitions: impl ExactSizeIterator<Item = u16>) -> Vec<u16> {
         let count = partitions.len();
-        let is_slow = |partition: &u16| self.link.is_slow(self.partitions[usize::from(*partition)].slot);
+        let is_slow = |partition: &u16| self.link.is_slow(self.partitions[usize::from(*partition)].hash_slot);
         Some(Vec::from_iter(partitions.filter(is_slow))).filter(|slow| slow.len() < count).unwrap_or_default()
     }
 }

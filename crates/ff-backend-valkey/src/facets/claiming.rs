@@ -107,7 +107,7 @@ pub(super) struct Claim<'a, T> {
     met: usize,
     again: bool,
     /// Whether a call sent messages to another partition.
-    mailed: bool,
+    posted: bool,
     failure: Option<EngineError>,
 }
 
@@ -129,7 +129,7 @@ impl<'a, T: Claimable> Claim<'a, T> {
             taken: Vec::new(),
             met: 0,
             again: false,
-            mailed: false,
+            posted: false,
             failure: None,
         })
     }
@@ -194,7 +194,7 @@ impl<'a, T: Claimable> Claim<'a, T> {
         match self.failure {
             Some(error) if self.taken.is_empty() => Err(error),
             // Permits that one partition has returned may let work start in another that was visited earlier.
-            _ if self.taken.is_empty() => Ok((self.taken, self.again || self.mailed)),
+            _ if self.taken.is_empty() => Ok((self.taken, self.again || self.posted)),
             _ => Ok((self.taken, self.again)),
         }
     }
@@ -237,7 +237,7 @@ impl<'a, T: Claimable> Claim<'a, T> {
             let found = T::read_all(found)?;
             let count = receipt.map_or(found.len(), |(covered, _)| covered);
             self.with_steps = self.with_steps.saturating_sub(found.iter().filter(|one| one.has_steps()).count());
-            self.mailed |= answer.mailed && answer.carried.is_ok();
+            self.posted |= answer.posted && answer.carried.is_ok();
             self.met += count;
             self.taken.extend(found);
             let lacks_permits = asked && count == 0;
@@ -260,7 +260,7 @@ impl<'a, T: Claimable> Claim<'a, T> {
         }
     }
 
-    /// The claim as `lua/lib/claims.lua` and `lua/lib/receipts.lua` describe it.
+    /// The claim as `lua/lib/claim.lua` and `lua/lib/receipt.lua` describe it.
     fn table(&self, max: usize) -> Table {
         let ClaimRequest { lane, worker, .. } = self.request;
         request_table(self.request, max as u32)

@@ -65,7 +65,7 @@ impl ValkeyBackend {
         sorted.add(self, &exchange.renewals, |_, _| Ok(Write::Renewal));
         sorted.add(self, &exchange.waits, |fence, wait| Write::wait(fence, &wait.until));
         sorted.add(self, &exchange.endings, |_, finish| Write::ending(finish.ending.clone()));
-        for partition in self.stragglers(sorted.batches.keys().copied()) {
+        for partition in self.slow_partitions(sorted.batches.keys().copied()) {
             sorted.batches.entry(partition).or_default().iter_mut().for_each(|batch| batch.fail(&too_slow(partition)));
         }
 

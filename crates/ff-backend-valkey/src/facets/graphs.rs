@@ -1,4 +1,4 @@
-//! Submitting a whole graph: a small one in one call, and a large one in parts that nobody sees until it is sealed.
+//! Submitting a whole graph: a small one in one call, and a large one in parts that nobody sees until it is committed.
 
 use std::{
     ops::Range,
@@ -83,7 +83,7 @@ impl ValkeyBackend {
                 if in_parts { self.submit_in_parts(&graph).await } else { self.submit_at_once(&graph).await };
             match submitted {
                 Err(EngineError::Contention { .. }) if started.elapsed() < RIVAL_PATIENCE => {
-                    // Only the way by parts can take over from a caller that has died.
+                    // Only a submission in parts can take over from a caller that has died.
                     in_parts = true;
                     tokio::time::sleep(RIVAL_PAUSE).await;
                 }
@@ -149,6 +149,6 @@ impl ValkeyBackend {
         for (index, edges) in graph.edges.chunks(EDGES_AT_ONCE * EDGE_BYTES).enumerate() {
             self.write::<()>(partition, "add_graph_edges", (id, digest, index * EDGES_AT_ONCE, Raw(edges))).await?;
         }
-        self.write(partition, "seal_graph", (id, digest, members, graph.edges.len() / EDGE_BYTES)).await
+        self.write(partition, "commit_graph", (id, digest, members, graph.edges.len() / EDGE_BYTES)).await
     }
 }

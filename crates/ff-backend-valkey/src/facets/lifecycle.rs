@@ -41,7 +41,7 @@ impl Lifecycle for ValkeyBackend {
     }
 
     async fn down_partitions(&self) -> Vec<u16> {
-        self.link.down_among(self.partitions.iter().map(|partition| partition.slot)).await
+        self.link.down_among(self.partitions.iter().map(|partition| partition.hash_slot)).await
     }
 
     async fn prepare(&self) -> Result<Prepared> {
@@ -56,7 +56,7 @@ impl Lifecycle for ValkeyBackend {
 
     async fn maintain(&self) -> Result<Maintained> {
         let due = self.wakeups.worth_a_pass(self.partition_count());
-        let slow = self.stragglers(self.all());
+        let slow = self.slow_partitions(self.all());
         let pass = |partition: u16| {
             let is_slow = slow.contains(&partition);
             async move { if is_slow { Err(too_slow(partition)) } else { self.maintain_partition(partition).await } }
@@ -119,9 +119,9 @@ impl ValkeyBackend {
                 Err(error) => return Err(error),
             }
         }
-        // Letters may have set timers in partitions that have been looked at already.
+        // Messages may have set timers in partitions that have been looked at already.
         let next_due_ms = match answer.carried {
-            Ok(()) if answer.mailed => Some(0),
+            Ok(()) if answer.posted => Some(0),
             Ok(()) => next_due_ms,
             Err(error) => {
                 failures.push(format!("partition {partition} cannot pass its messages on to another: {error}"));

@@ -36,7 +36,7 @@ impl ValkeyBackend {
     pub(super) async fn submit_apart(&self, mut batch: Vec<NewExecution>) -> Result<Vec<Result<Submitted>>> {
         let ids = self.place(&mut batch).await?;
         let mut groups = self.group(&ids, &batch);
-        let (slow, is_one_call) = (self.stragglers(groups.keys().copied()), groups.len() == 1);
+        let (slow, is_one_call) = (self.slow_partitions(groups.keys().copied()), groups.len() == 1);
         let reach = |partition: u16| {
             let is_slow = slow.contains(&partition);
             async move { if is_slow { Err(too_slow(partition)) } else { self.reach_for_submission(partition).await } }

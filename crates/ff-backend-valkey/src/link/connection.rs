@@ -42,11 +42,11 @@ const WARN_EVERY: Duration = Duration::from_secs(10);
 pub(super) struct Connection {
     pub client: Client,
     pub confirmations: Confirmations,
-    /// The link's. Whatever holds a lock across I/O runs there: a caller's runtime may be blocked, and renewals would
-    /// queue behind it.
+    /// The link's own runtime. Any task that holds a lock across I/O runs there, because a caller's runtime may be
+    /// blocked and renewals would wait for that lock.
     pub runtime: Handle,
     _router: AbortOnDropHandle<()>,
-    /// Its sender goes when fred's task ends.
+    /// Closes when fred's task ends.
     alive: watch::Receiver<()>,
     retired: AtomicBool,
     silent: AtomicBool,

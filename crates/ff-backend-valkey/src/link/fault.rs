@@ -10,9 +10,9 @@ use fred::{
 pub(super) enum Fault {
     /// The server has lost the library, or never had it. The call did not run.
     NoLibrary,
-    /// The server is starting or busy, or the slot is on its way to another. The call did not run.
+    /// The server is starting or busy, or the hash slot is on its way to another. The call did not run.
     NotYet,
-    /// Another node has the slot. The call did not run.
+    /// Another node has the hash slot. The call did not run.
     Moved,
     /// The server is a replica. The call did not run.
     Demoted,

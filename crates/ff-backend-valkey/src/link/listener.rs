@@ -19,7 +19,7 @@ use crate::{settings::Login, wakeups::Wakeups};
 const CHECK_EVERY: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
-const SLOTS: u16 = 16_384;
+const HASH_SLOTS: u16 = 16_384;
 
 pub(super) struct Listener {
     pub login: Login,
@@ -36,9 +36,9 @@ impl Listener {
         let mut pause = FIRST_PAUSE;
         loop {
             // Any primary will do. Chance spreads processes over them, and gets past one that is down.
-            let (since, slot) = (Instant::now(), ff_core::random_nonce() as u16 % SLOTS);
-            if let Some(server) = self.topology.primary_of(slot) {
-                let Err(error) = self.listen(&server, slot).await;
+            let (since, hash_slot) = (Instant::now(), ff_core::random_nonce() as u16 % HASH_SLOTS);
+            if let Some(server) = self.topology.primary_of(hash_slot) {
+                let Err(error) = self.listen(&server, hash_slot).await;
                 if self.started.is_some() {
                     tracing::warn!(%server, error = cause(&error), "cannot subscribe to hints; polling until it works");
                 }
@@ -50,7 +50,7 @@ impl Listener {
         }
     }
 
-    async fn listen(&mut self, server: &Server, slot: u16) -> Result<Infallible, Error> {
+    async fn listen(&mut self, server: &Server, hash_slot: u16) -> Result<Infallible, Error> {
         let connection = Connection::open(server.clone(), self.login.clone(), self.timeout).await?;
         let mut messages = connection.client.message_rx();
         tokio::select! {
@@ -71,7 +71,7 @@ impl Listener {
                     Err(RecvError::Closed) => return Err(Error::new_canceled()),
                 },
                 _ = checks.tick() => {
-                    if self.topology.primary_of(slot).as_ref() != Some(server) {
+                    if self.topology.primary_of(hash_slot).as_ref() != Some(server) {
                         return Err(Error::new(ErrorKind::Routing, "it is no longer a primary"));
                     }
                     connection.send("PING", &[], self.timeout).await?;

@@ -49,7 +49,7 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 const FAILED_NODE_TIME: Duration = Duration::from_millis(250);
 /// A call gets a millisecond more for each so many bytes that it sends.
 const BYTES_PER_MS: usize = 256;
-/// The calls that never answer from an earlier try, and that idle workers make all the time.
+/// The calls that idle workers make all the time, and that never answer with the result of an earlier try.
 const POLLS: [&str; 3] = ["claim", "claim_for_worker", "maintain"];
 
 pub(crate) struct Link {
@@ -92,28 +92,28 @@ impl Link {
         self.is_cluster
     }
 
-    /// Refuses the server of `slot` if it could lose work, and says whether it persists anything.
-    pub async fn check_server(&self, slot: u16) -> Result<bool> {
-        let info = ServerInfo(Reply::from(self.send("prepare", slot, "INFO", &[], false).await?).read()?);
-        info.check(&self.topology.primary_of(slot).ok_or_else(|| unserved(slot))?, self.durability)?;
+    /// Refuses the server of `hash_slot` if it could lose work, and says whether it persists anything.
+    pub async fn check_server(&self, hash_slot: u16) -> Result<bool> {
+        let info = ServerInfo(Reply::from(self.send("prepare", hash_slot, "INFO", &[], false).await?).read()?);
+        info.check(&self.topology.primary_of(hash_slot).ok_or_else(|| unserved(hash_slot))?, self.durability)?;
         if info.has_aof() {
             return Ok(true);
         }
         // Hosted servers often forbid CONFIG.
-        let save = self.send("prepare", slot, "CONFIG", &["GET".into(), "save".into()], false).await;
+        let save = self.send("prepare", hash_slot, "CONFIG", &["GET".into(), "save".into()], false).await;
         Ok(save
             .and_then(|save| Reply::from(save).read())
             .ok()
             .is_none_or(|(_, save): (String, String)| !save.is_empty()))
     }
 
-    /// Sends a command to the primary of `slot`: again while it is known not to have run, until the timeout.
+    /// Sends a command to the primary of `hash_slot`: again while it is known not to have run, until the timeout.
     ///
     /// One that `writes` is an `FCALL` whose second key never exists.
     pub async fn send(
         &self,
         op: &'static str,
-        slot: u16,
+        hash_slot: u16,
         command: &'static str,
         arguments: &[Bytes],
         writes: bool,
@@ -125,11 +125,11 @@ impl Link {
         let call = Call { op, command, arguments, writes, deadline: Instant::now() + allowance };
         let (mut pause, mut may_repeat) = (FIRST_PAUSE, !writes);
         loop {
-            let Some(server) = self.topology.primary_of(slot) else {
-                if self.topology.finds_another(slot, None).await {
+            let Some(server) = self.topology.primary_of(hash_slot) else {
+                if self.topology.finds_another(hash_slot, None).await {
                     continue;
                 }
-                return Err(unserved(slot));
+                return Err(unserved(hash_slot));
             };
             // The monitor is looking for its successor already, so this call need not wait for a survey.
             let is_known_down = self.is_cluster && self.topology.health(&server) == Health::Down;
@@ -159,8 +159,8 @@ impl Link {
             let try_again = match fault {
                 Fault::Refused => false,
                 Fault::Broken if was_sent => std::mem::take(&mut may_repeat),
-                Fault::Broken if is_known_down => self.topology.primary_of(slot).is_some_and(|now| now != server),
-                Fault::Broken => self.topology.finds_another(slot, Some(&server)).await,
+                Fault::Broken if is_known_down => self.topology.primary_of(hash_slot).is_some_and(|now| now != server),
+                Fault::Broken => self.topology.finds_another(hash_slot, Some(&server)).await,
                 Fault::NoLibrary | Fault::NotYet | Fault::Moved | Fault::Demoted => true,
             };
             // A last try with next to no time would hide this error behind a timeout.
@@ -199,8 +199,8 @@ impl Link {
 
 async fn send_confirmed(confirm: &Confirm, call: &Call<'_>) -> Result<Resp3Frame, Failure> {
     let (connection, patience) = (&confirm.connection, call.time_left());
-    // A new connection proves itself first. Otherwise, while the replicas are away, every claim would take leases
-    // that nobody is told of, and their expiry would count as crashes.
+    // A new connection must pass a wait before it carries a write. Otherwise, while the replicas are down, every claim
+    // would take leases that nobody is told of, and their expiry would count as crashes.
     if !connection.confirmations.any() {
         confirm.check_syncing().await.map_err(Failure::Confirming)?;
         connection.send("FCALL", &confirm.mark(), patience).await.map_err(Failure::Sending)?;
@@ -211,6 +211,6 @@ async fn send_confirmed(confirm: &Confirm, call: &Call<'_>) -> Result<Resp3Frame
     Ok(frame)
 }
 
-fn unserved(slot: u16) -> EngineError {
-    EngineError::transport("valkey", format!("no node of the cluster serves slot {slot}"))
+fn unserved(hash_slot: u16) -> EngineError {
+    EngineError::transport("valkey", format!("no node of the cluster serves hash slot {hash_slot}"))
 }

@@ -15,7 +15,7 @@ use crate::wire::Reply;
 
 /// How long one server has to answer before the next is asked as well.
 const HEAD_START: Duration = Duration::from_millis(200);
-const SLOTS: usize = 16_384;
+const HASH_SLOTS: usize = 16_384;
 
 /// Who serves what.
 #[derive(Clone, Default)]
@@ -29,8 +29,8 @@ impl Routes {
         Self { primaries: vec![(0..=u16::MAX, server)], replicas: Vec::new() }
     }
 
-    pub fn primary_of(&self, slot: u16) -> Option<&Server> {
-        self.primaries.iter().find(|(slots, _)| slots.contains(&slot)).map(|(_, server)| server)
+    pub fn primary_of(&self, hash_slot: u16) -> Option<&Server> {
+        self.primaries.iter().find(|(hash_slots, _)| hash_slots.contains(&hash_slot)).map(|(_, server)| server)
     }
 
     /// Each primary once.
@@ -44,15 +44,15 @@ impl Routes {
         distinct
     }
 
-    pub fn serves_every_slot(&self) -> bool {
-        self.primaries.iter().map(|(slots, _)| slots.len()).sum::<usize>() >= SLOTS
+    pub fn serves_every_hash_slot(&self) -> bool {
+        self.primaries.iter().map(|(hash_slots, _)| hash_slots.len()).sum::<usize>() >= HASH_SLOTS
     }
 
     pub fn servers(&self) -> impl Iterator<Item = &Server> {
         self.primaries.iter().map(|(_, server)| server).chain(&self.replicas)
     }
 
-    /// Reads `CLUSTER SLOTS`: the first slot, the last, the primary, and any replicas.
+    /// Reads `CLUSTER SLOTS`: the first hash slot, the last, the primary, and any replicas.
     fn of_cluster(reply: Reply, asked: &Server) -> Result<Self> {
         // A node without an endpoint is on the host that was asked.
         let node = |(host, port): (Option<String>, u16)| match host.filter(|host| !host.is_empty()) {
@@ -83,7 +83,7 @@ impl Question {
             Self::ClusterSlots => {
                 let reply = pool.ask(server, "CLUSTER", &["SLOTS".into()]).await?;
                 let routes = Routes::of_cluster(reply.into(), server).ok();
-                (routes.filter(|routes| !routes.primaries.is_empty()), "is in a cluster without slots".to_owned())
+                (routes.filter(|routes| !routes.primaries.is_empty()), "is in a cluster without hash slots".to_owned())
             }
             Self::PrimaryNamed(name) => {
                 let reply =

@@ -1,4 +1,4 @@
-//! Which server has each slot. A task keeps that up to date, so that no call waits on a survey for another's shard.
+//! Which server has each hash slot. A task keeps that up to date, so that no call waits on a survey for another's shard.
 
 use std::{sync::Arc, time::Duration};
 
@@ -28,7 +28,7 @@ pub(super) struct Topology {
     routes: watch::Receiver<Routes>,
     /// Requests for a survey, each with the server that is known to have news, if any.
     doubts: mpsc::Sender<Option<Server>>,
-    /// It watches only a cluster.
+    /// It has something to do only on a cluster.
     monitor: Arc<Monitor>,
 }
 
@@ -37,16 +37,16 @@ impl Topology {
         Self { routes: watch::channel(Routes::all_to(server)).1, doubts: mpsc::channel(1).0, monitor: Arc::default() }
     }
 
-    pub fn primary_of(&self, slot: u16) -> Option<Server> {
-        self.routes.borrow().primary_of(slot).cloned()
+    pub fn primary_of(&self, hash_slot: u16) -> Option<Server> {
+        self.routes.borrow().primary_of(hash_slot).cloned()
     }
 
     pub fn primaries(&self) -> Vec<Server> {
         self.routes.borrow().primaries()
     }
 
-    pub fn serves_every_slot(&self) -> bool {
-        self.routes.borrow().serves_every_slot()
+    pub fn serves_every_hash_slot(&self) -> bool {
+        self.routes.borrow().serves_every_hash_slot()
     }
 
     pub fn health(&self, server: &Server) -> Health {
@@ -59,14 +59,14 @@ impl Topology {
         let _ = self.doubts.try_send(informant.cloned());
     }
 
-    /// Whether a prompt survey gives `slot` to a server other than `lost`.
-    pub async fn finds_another(&self, slot: u16, lost: Option<&Server>) -> bool {
+    /// Whether a prompt survey gives `hash_slot` to a server other than `lost`.
+    pub async fn finds_another(&self, hash_slot: u16, lost: Option<&Server>) -> bool {
         let mut routes = self.routes.clone();
-        if routes.borrow_and_update().primary_of(slot) == lost {
+        if routes.borrow_and_update().primary_of(hash_slot) == lost {
             self.doubt(None);
             let _ = timeout(NEWS_TIME, routes.changed()).await;
         }
-        self.primary_of(slot).is_some_and(|primary| Some(&primary) != lost)
+        self.primary_of(hash_slot).is_some_and(|primary| Some(&primary) != lost)
     }
 }
 
@@ -105,7 +105,7 @@ impl Surveyor {
             match timeout(every, doubted.recv()).await {
                 Ok(None) => return,
                 Ok(Some(Some(informant))) if self.asks_nodes() => put_first(&mut informants, informant),
-                // The last one to answer may be cut off from the rest.
+                // The server that answered last time may have been cut off from the others.
                 Ok(Some(_)) => informants.rotate_left(1),
                 Err(_) => {}
             }

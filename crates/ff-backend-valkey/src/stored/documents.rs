@@ -73,7 +73,7 @@ pub(crate) struct StoredFlow {
     pub changed_at: Timestamp,
     pub blamed: u32,
     pub cancel: Option<CancelPolicy>,
-    /// Its backlog is the chores numbered from `head` up to `tail`.
+    /// Its backlog is the items numbered from `head` up to `tail`.
     pub head: u64,
     pub tail: u64,
 }

@@ -1,4 +1,4 @@
-//! An entry of the event log, as `lua/lib/events.lua` packs it.
+//! An entry of the event log, as `lua/lib/event.lua` packs it.
 
 use bytes::Bytes;
 use ff_core::{

@@ -28,7 +28,7 @@ impl TryFrom<Bytes> for Id {
     }
 }
 
-/// The state with this code in `lua/lib/record.lua`.
+/// The state with this code in `lua/lib/record/packing.lua`.
 pub(crate) fn state_of(code: u8) -> Option<State> {
     State::ALL.get(usize::from(code.checked_sub(1)?)).copied()
 }

@@ -1,4 +1,4 @@
-//! An execution, as `lua/lib/record.lua` packs it.
+//! An execution, as `lua/lib/record/packing.lua` packs it.
 
 use bytes::Bytes;
 use ff_core::{
@@ -248,7 +248,7 @@ impl Record {
     }
 }
 
-/// An execution as `lua/lib/views.lua` describes it.
+/// An execution as `lua/lib/describe.lua` describes it.
 pub(crate) struct View {
     pub record: Record,
     /// Why a queued one is not running.

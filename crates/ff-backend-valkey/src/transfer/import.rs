@@ -22,7 +22,7 @@ impl ValkeyBackend {
     pub async fn import(&self, items: Vec<Item>) -> Result<()> {
         let mut waiting: BTreeMap<u16, Pieces> = BTreeMap::new();
         for item in items {
-            // What is stored at once depends on nothing that waits.
+            // An item that is stored at once never depends on one that is still waiting in a batch.
             let Some(partition) = self.import_or_place(&item).await? else { continue };
             let pieces = waiting.entry(partition).or_default();
             match &item {

@@ -1,4 +1,4 @@
-//! New executions, in the specs and items of `lua/lib/submission.lua`.
+//! New executions, in the specs and items of `lua/lib/submit.lua`.
 
 use std::collections::HashMap;
 

@@ -10,6 +10,6 @@ mod durability;
 mod exchanges;
 mod full_only;
 mod layout;
-mod lost_letters;
+mod lost_messages;
 mod outages;
 mod servers;
