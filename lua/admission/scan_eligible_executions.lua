@@ -1,4 +1,4 @@
--- What a claim would take now, if the quotas whose origins are elsewhere have room.
+-- What a claim would take now, if the quotas whose homes are elsewhere have room.
 --
 -- Keys: routes:LANE, its ready:* and line:*, executions.
 -- Arguments: a request {lane, kinds, capabilities, max}.

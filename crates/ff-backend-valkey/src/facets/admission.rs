@@ -131,7 +131,8 @@ impl Admission for ValkeyBackend {
         claimant.validate()?;
         let id = grant.execution_id;
         let arguments = (id, grant.grant_id, grant.kind.as_str(), claimant_table(claimant), random_nonce());
-        let mut tasks = Claimed::read_all(self.write(self.at(id.slot()), "redeem_grant", arguments).await?)?;
+        let answer = self.run(self.at(id.slot()), &Call::write("redeem_grant", arguments)).await?;
+        let mut tasks = Claimed::read_all(answer.value, answer.now)?;
         tasks.pop().ok_or_else(|| unexpected("a task"))
     }
 

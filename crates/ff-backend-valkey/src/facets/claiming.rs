@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use ff_core::{Bytes, ClaimKey, ClaimRequest, Claimed, EngineError, Grant, Result, limits, random_nonce};
+use ff_core::{Bytes, ClaimKey, ClaimRequest, Claimed, EngineError, Grant, Result, Timestamp, limits, random_nonce};
 
 use super::writes::Batch;
 use crate::{
@@ -24,7 +24,8 @@ const IN_TURN_EVERY: u64 = 8;
 pub(super) trait Claimable: Sized {
     const FUNCTION: &'static str;
 
-    fn read_all(reply: Reply) -> Result<Vec<Self>>;
+    /// `now` is the store's time at the call.
+    fn read_all(reply: Reply, now: Timestamp) -> Result<Vec<Self>>;
 
     fn payload_bytes(&self) -> usize {
         0
@@ -38,12 +39,12 @@ pub(super) trait Claimable: Sized {
 impl Claimable for Claimed {
     const FUNCTION: &'static str = "exchange";
 
-    fn read_all(reply: Reply) -> Result<Vec<Self>> {
+    fn read_all(reply: Reply, now: Timestamp) -> Result<Vec<Self>> {
         let (mut items, mut tasks) = (reply.items()?, Vec::new());
         while !items.is_empty() {
             let record = Record::unpack(items.take()?, &items.take::<Bytes>()?)?;
             let (payload, steps): (Option<Bytes>, Option<Reply>) = items.take_if_list()?.unwrap_or_default();
-            let mut task = record.into_task(payload);
+            let mut task = record.into_task(payload, now);
             // A step that cannot be read is left for the task's own handler to find.
             task.first_steps = steps.and_then(|page| page.read().ok());
             tasks.push(task);
@@ -63,7 +64,7 @@ impl Claimable for Claimed {
 impl Claimable for Grant {
     const FUNCTION: &'static str = "claim_for_worker";
 
-    fn read_all(reply: Reply) -> Result<Vec<Self>> {
+    fn read_all(reply: Reply, _: Timestamp) -> Result<Vec<Self>> {
         Vec::from_reply(reply)
     }
 }
@@ -234,7 +235,7 @@ impl<'a, T: Claimable> Claim<'a, T> {
             let answer = batch.send(self.backend, partition, T::FUNCTION, Some(claim)).await?;
             let (found, asked, again, receipt): (Reply, bool, bool, Option<(usize, bool)>) =
                 answer.value.unless_refused()?.read()?;
-            let found = T::read_all(found)?;
+            let found = T::read_all(found, answer.now)?;
             let count = receipt.map_or(found.len(), |(covered, _)| covered);
             self.with_steps = self.with_steps.saturating_sub(found.iter().filter(|one| one.has_steps()).count());
             self.posted |= answer.posted && answer.carried.is_ok();

@@ -212,5 +212,5 @@ async fn send_confirmed(confirm: &Confirm, call: &Call<'_>) -> Result<Resp3Frame
 }
 
 fn unserved(hash_slot: u16) -> EngineError {
-    EngineError::transport("valkey", format!("no node of the cluster serves hash slot {hash_slot}"))
+    EngineError::transport("valkey", format!("no node of the cluster serves slot {hash_slot}"))
 }

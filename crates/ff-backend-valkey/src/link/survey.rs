@@ -83,7 +83,7 @@ impl Question {
             Self::ClusterSlots => {
                 let reply = pool.ask(server, "CLUSTER", &["SLOTS".into()]).await?;
                 let routes = Routes::of_cluster(reply.into(), server).ok();
-                (routes.filter(|routes| !routes.primaries.is_empty()), "is in a cluster without hash slots".to_owned())
+                (routes.filter(|routes| !routes.primaries.is_empty()), "is in a cluster without slots".to_owned())
             }
             Self::PrimaryNamed(name) => {
                 let reply =

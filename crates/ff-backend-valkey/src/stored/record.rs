@@ -222,8 +222,8 @@ impl Record {
         outcome.error(self.rare.error).name(self.rare.member.map(|member| member.name))
     }
 
-    /// The task of an execution that has just been leased.
-    pub fn into_task(self, apart: Option<Bytes>) -> Claimed {
+    /// The task of an execution that has been leased or renewed at `now`.
+    pub fn into_task(self, apart: Option<Bytes>, now: Timestamp) -> Claimed {
         let Self { id, fence, spec, rare, leased_at, .. } = self;
         let kind = match rare.attempt_kind {
             _ if fence.attempt_id != fence.lease_id => HandleKind::Resumed,
@@ -235,7 +235,7 @@ impl Record {
         let timeout_at = spec.timeout_ms().map(|ms| leased_at.plus_ms(ms.saturating_sub(rare.ran_ms)));
         let (budget, payload) = (spec.budget(), apart.unwrap_or(self.payload));
         let (flow, name) = rare.member.map(|member| (FlowId::from_bytes(member.flow.0), member.name)).unzip();
-        Claimed::new(handle, id, spec.lane, spec.kind, attempt, payload, leased_at, expires_at)
+        Claimed::new(handle, id, spec.lane, spec.kind, attempt, payload, now, expires_at)
             .stop_at(timeout_at.into_iter().chain(rare.deadline_at).min())
             .tags(rare.tags)
             .steps(rare.steps)
