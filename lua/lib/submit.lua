@@ -1,12 +1,12 @@
 -- New executions, and the keys that make a submission a duplicate.
 --
 -- A batch is a list of specs and a list of items. An item is {id, number of its spec, priority, payload, options},
--- where most have no options: run_at, delay_ms, deadline_at, tags, traceparent, tracestate, the three keys,
--- idempotency_window_ms, and window_named if that is the caller's own.
+-- where most have no options: run_at, delay_ms, deadline_at, tags, the three keys, idempotency_window_ms, window_named
+-- if that is the caller's own, and those in KEPT_OPTIONS. That list comes from Rust: see `stored/options.rs`.
 
 -- In the order of `key_names`.
 local KEYS = { 'idempotency_key', 'unique_key', 'debounce_key', 'debounce_key' }
-local KEPT = { 'deadline_at', 'tags', 'traceparent', 'tracestate', 'idempotency_key', 'unique_key', 'debounce_key' }
+local KEPT = { 'deadline_at', 'tags', 'idempotency_key', 'unique_key', 'debounce_key' }
 local DEFAULT_WINDOW_MS = 86400000
 
 -- Refuses work that names a quota or budget which does not exist.
@@ -41,14 +41,19 @@ local function start_time(options)
   return options.run_at or call.after(options.delay_ms or 0)
 end
 
+local function copy(fields, options, x)
+  for _, field in ipairs(fields) do
+    x[field] = options[field]
+  end
+end
+
 -- A new execution, blocked until its caller queues it.
 function submission.build(item, spec)
   local x, options = record.new(item[1], spec, call.now, item[3]), item[5]
   side.put_blob(x, 'payload', call.bytes(item[4]))
   if options then
-    for _, field in ipairs(KEPT) do
-      x[field] = options[field]
-    end
+    copy(KEPT, options, x)
+    copy(KEPT_OPTIONS, options, x)
     local run_at = start_time(options)
     x.run_at = run_at > call.now and run_at or nil
   end
@@ -130,7 +135,7 @@ end
 local function join(burst, item, spec, options)
   side.put_blob(burst, 'payload', call.bytes(item[4]))
   burst.spec, burst.priority, burst.deadline_at = spec, item[3], options.deadline_at
-  burst.traceparent, burst.tracestate = options.traceparent, options.tracestate
+  copy(KEPT_OPTIONS, options, burst)
   if tags.replace(burst, options.tags) then
     -- Any other event takes the place of the one that would tell of its new state or priority.
     events.emit(burst, 'changed')

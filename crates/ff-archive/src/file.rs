@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use ff_rules::portable::Item;
+use ff_core::portable::Item;
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
 use tokio::{
@@ -13,10 +13,10 @@ use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter},
 };
 
-use crate::{Error, Result};
+use crate::{Error, Result, version1};
 
 const MAGIC: &[u8; 4] = b"FFAR";
-/// It rises whenever an item gains a field, which an earlier release would take for damage. Every earlier one is read.
+/// Raise it in each release whose items gain a field, which an earlier release would drop or take for damage.
 const VERSION: u8 = 2;
 /// The largest item is the resolution of a wait, which holds its signals.
 const ITEM_BYTES: usize = 256 << 20;
@@ -52,7 +52,7 @@ impl Writer {
 
     pub async fn write(&mut self, items: &[Item]) -> Result<()> {
         for item in items {
-            let bytes = rmp_serde::to_vec(item).map_err(io::Error::other).map_err(at(&self.path))?;
+            let bytes = rmp_serde::to_vec_named(item).map_err(io::Error::other).map_err(at(&self.path))?;
             if bytes.len() > ITEM_BYTES {
                 return Err(at(&self.path)(io::Error::other("a record is too large for an archive; copy instead")));
             }
@@ -65,7 +65,7 @@ impl Writer {
     pub async fn finish(mut self) -> Result<()> {
         self.put(&0_u32.to_le_bytes()).await?;
         let Self { path, temporary, mut file, hash } = self;
-        let seal = async {
+        let persist = async {
             file.write_all(&hash.finalize()).await?;
             file.flush().await?;
             file.get_ref().sync_all().await?;
@@ -76,7 +76,7 @@ impl Writer {
                 Err(_) => Ok(()),
             }
         };
-        seal.await.map_err(at(&path))
+        persist.await.map_err(at(&path))
     }
 
     async fn put(&mut self, bytes: &[u8]) -> Result<()> {
@@ -93,25 +93,26 @@ pub(crate) struct Reader {
     path: PathBuf,
     file: BufReader<File>,
     hash: Sha256,
+    version: u8,
     ended: bool,
 }
 
 impl Reader {
     pub async fn open(path: &Path) -> Result<Self> {
         let file = BufReader::with_capacity(BUFFER_BYTES, File::open(path).await.map_err(at(path))?);
-        let mut reader = Self { path: path.to_owned(), file, hash: Sha256::new(), ended: false };
+        let mut reader = Self { path: path.to_owned(), file, hash: Sha256::new(), version: 0, ended: false };
         if !reader.file.fill_buf().await.map_err(at(path))?.starts_with(MAGIC) {
             return Err(reader.unreadable("this is not a FlowFabric archive"));
         }
         match reader.take(MAGIC.len() + 1).await?[MAGIC.len()] {
-            1..=VERSION => Ok(reader),
+            version @ 1..=VERSION => Ok(Self { version, ..reader }),
             other => Err(reader.unreadable(format!(
                 "the archive has version {other} and this release reads up to {VERSION}; upgrade to import it"
             ))),
         }
     }
 
-    /// The next items. Those before it are known to be sound only once this has returned `None`.
+    /// The next items. The checksum is at the end, so no item is known to be sound until this has returned `None`.
     pub async fn next(&mut self) -> Result<Option<Vec<Item>>> {
         let (mut items, mut bytes) = (Vec::new(), 0);
         while !self.ended && items.len() < BATCH_ITEMS && bytes < BATCH_BYTES {
@@ -119,7 +120,10 @@ impl Reader {
             match length {
                 0 => self.check_end().await?,
                 1..=ITEM_BYTES => {
-                    items.push(rmp_serde::from_slice(&self.take(length).await?).map_err(|_| self.damaged())?);
+                    let item = self.take(length).await?;
+                    let item =
+                        if self.version == 1 { version1::read(&item) } else { rmp_serde::from_slice(&item).ok() };
+                    items.push(item.ok_or_else(|| self.damaged())?);
                 }
                 _ => return Err(self.damaged()),
             }

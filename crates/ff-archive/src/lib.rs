@@ -8,11 +8,12 @@ mod file;
 mod source;
 mod store;
 mod target;
+mod version1;
 
 use std::path::Path;
 
 pub use ff_core;
-use ff_rules::portable::Item;
+use ff_core::portable::Item;
 
 pub use crate::error::{Error, Result};
 use crate::{

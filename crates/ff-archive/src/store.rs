@@ -2,8 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use ff_core::{EngineBackend, EngineError, PageRequest};
-use ff_rules::portable::Item;
+use ff_core::{EngineBackend, EngineError, PageRequest, portable::Item};
 use ff_sql::SqlBackend;
 use tokio::sync::mpsc;
 

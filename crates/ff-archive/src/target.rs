@@ -1,7 +1,6 @@
 //! The store that is filled. A marker keeps everything else from opening it until it is whole.
 
-use ff_core::Bytes;
-use ff_rules::portable::Item;
+use ff_core::{Bytes, portable::Item};
 use ff_sdk::{IMPORT_MARKER, SYNC_LOG_KEY};
 
 use crate::{

@@ -18,6 +18,8 @@ mod model;
 pub mod observe;
 mod opaque;
 mod per_process;
+#[doc(hidden)]
+pub mod portable;
 mod store_url;
 mod time;
 #[doc(hidden)]

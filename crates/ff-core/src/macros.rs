@@ -105,3 +105,18 @@ macro_rules! words {
         }
     )*};
 }
+
+/// The second half of `submission_fields!`: picks the blocks that were asked for, and passes their fields on.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! select_fields {
+    (all $then:ident { $($tokens:tt)* } by_hand { $($by_hand:tt)* } $($rest:tt)*) => {
+        $crate::select_fields! { kept $then { $($tokens)* $($by_hand)* } by_hand {} $($rest)* }
+    };
+    (kept $then:ident { $($tokens:tt)* } by_hand $by_hand:tt $(kept { $($kept:tt)* } shown { $($shown:tt)* })*) => {
+        $then! { $($tokens)* $($($kept)* $($shown)*)* }
+    };
+    (shown $then:ident { $($tokens:tt)* } by_hand $by_hand:tt $(kept $kept:tt shown { $($shown:tt)* })*) => {
+        $then! { $($tokens)* $($($shown)*)* }
+    };
+}

@@ -31,11 +31,12 @@ impl Describer {
     pub fn describe(&mut self, tx: &mut Txn<'_>, execution: &Exec) -> Ruling<Execution> {
         let (spec, member) = (&execution.spec, execution.member.as_ref());
         let lease = execution.lease.as_ref().zip(execution.attempt.as_ref());
-        Ok(Execution::new(execution.id, &spec.lane, &spec.kind, execution.state, spec.created_at)
+        Ok(spec
+            .options()
+            .describe(execution.id, execution.state, spec.created_at)
             .reason(self.reason(tx, execution)?)
             .priority(execution.priority)
             .tags(execution.tags.clone())
-            .capabilities(spec.capabilities.clone())
             .run_at(execution.run_at.filter(|_| execution.state == State::Delayed))
             .deadline_at(execution.deadline_at)
             .ended_at(execution.ended_at)
@@ -48,14 +49,7 @@ impl Describer {
             .wait(execution.wait.as_deref().cloned())
             .flow_id(member.map(|member| member.flow))
             .name(member.map(|member| member.name.clone()))
-            .parent_id(member.and_then(|member| member.parent))
-            .retry(spec.retry)
-            .timeout_ms(spec.timeout_ms)
-            .max_reclaims(spec.max_reclaims)
-            .quota(spec.quota.clone())
-            .budget(spec.budget.clone())
-            .idempotency_key(spec.idempotency_key.clone())
-            .unique_key(spec.unique_key.clone()))
+            .parent_id(member.and_then(|member| member.parent)))
     }
 
     fn reason(&mut self, tx: &mut Txn<'_>, execution: &Exec) -> Ruling<Option<Reason>> {

@@ -1,15 +1,12 @@
 //! Reopening a finished execution.
 
-use ff_core::{AttemptKind, EngineError, ExecutionId, State, StateKind, Timestamp};
+use ff_core::{AttemptKind, EngineError, ExecutionId, KeyKind, State, StateKind, Timestamp};
 
 use crate::{
     Ruling, Txn, blob,
     control::wrong_state,
     flow,
-    record::{
-        Exec, KeyRecord,
-        keys::{self, KeyKind},
-    },
+    record::{Exec, KeyRecord, keys},
     signal, step, submit, transition,
 };
 

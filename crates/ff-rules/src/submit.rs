@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use ff_core::{Budget, ExecutionId, NewExecution, QuotaPolicy, QuotaRef, State, Submitted, Tags, Timestamp, limits};
+use ff_core::{
+    Budget, ExecutionId, KeyKind, NewExecution, QuotaPolicy, QuotaRef, State, Submitted, Tags, Timestamp, limits,
+};
 
 use crate::{
     Ruling, Txn, blob,
     event::EventBody,
     record::{
         Exec, KeyRecord, Spec,
-        keys::{self, Key, KeyKind},
+        keys::{self, Key},
     },
     transition,
     txn::both,
@@ -101,7 +103,7 @@ fn duplicate_by_key(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<Submi
     let Some(debounce) = &new.debounce else { return Ok(None) };
     let key = |name: &str| keys::submission_key(&new.lane, KeyKind::Debounce, name);
     // Release 0.1.0 left the kind out of the name. Nothing takes such a key any more, so it needs no lock.
-    let (own, old) = both(tx.get(&key(&Spec::burst_name(&new.kind, &debounce.key))), tx.peek(&key(&debounce.key)))?;
+    let (own, old) = both(tx.get(&key(&KeyKind::burst_name(&new.kind, &debounce.key))), tx.peek(&key(&debounce.key)))?;
     let Some(record) = own.or(old) else { return Ok(None) };
     let is_open = |burst: &Exec| {
         burst.spec.kind == new.kind && !burst.state.is_final() && burst.attempt.is_none() && burst.grant.is_none()
@@ -113,8 +115,8 @@ fn duplicate_by_key(tx: &mut Txn<'_>, new: &NewExecution) -> Ruling<Option<Submi
 /// `None` if that would lock a quota inside the caller's transaction.
 fn join(tx: &mut Txn<'_>, mut burst: Exec, new: &NewExecution) -> Option<Submitted> {
     let (id, start) = (burst.id, new.start_time(tx.now));
-    let (created_at, idempotency_key) = (burst.spec.created_at, burst.spec.idempotency_key.clone());
-    let spec = Spec { created_at, idempotency_key, ..spec_of(new, tx.now) };
+    let idempotency_key = burst.spec.idempotency_key.clone();
+    let spec = Spec { idempotency_key, ..Spec::new(new.into(), burst.spec.created_at) };
     let counted = must_not_lock_quota(tx, &burst) && burst.is_ready();
     let place = |spec: &Spec, priority: i32| (spec.route, spec.tenant, priority);
     // Its quota has counted it as ready where it stands. It is left to run, as if a worker had just claimed it.
@@ -158,28 +160,6 @@ pub(crate) fn named_keys(spec: &Spec) -> impl Iterator<Item = (KeyKind, String)>
     spec.key_names().into_iter().filter_map(|(kind, name)| Some((kind, name?)))
 }
 
-fn spec_of(new: &NewExecution, now: Timestamp) -> Spec {
-    let spec = Spec {
-        lane: new.lane.clone(),
-        kind: new.kind.clone(),
-        created_at: now,
-        route: 0,
-        tenant: 0,
-        capabilities: new.capabilities.clone(),
-        retry: new.retry,
-        timeout_ms: new.timeout_ms,
-        max_reclaims: new.max_reclaims.unwrap_or(limits::DEFAULT_MAX_RECLAIMS),
-        quota: new.quota.clone(),
-        budget: new.budget.clone(),
-        idempotency_key: new.idempotency_key.clone(),
-        unique_key: new.unique_key.clone(),
-        debounce_key: new.debounce.as_ref().map(|debounce| debounce.key.clone()),
-        traceparent: new.traceparent.clone(),
-        tracestate: new.tracestate.clone(),
-    };
-    spec.routed()
-}
-
 /// A new execution, blocked until its caller queues it.
 pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Exec {
     Exec {
@@ -188,6 +168,6 @@ pub(crate) fn build(tx: &mut Txn<'_>, new: &NewExecution, id: ExecutionId) -> Ex
         payload: blob::store(tx, || keys::payload(id), &new.payload),
         run_at: Some(new.start_time(tx.now)).filter(|start| *start > tx.now),
         deadline_at: new.deadline_at,
-        ..Exec::new(id, spec_of(new, tx.now), State::Blocked)
+        ..Exec::new(id, Spec::new(new.into(), tx.now), State::Blocked)
     }
 }

@@ -1,12 +1,12 @@
 //! Removing ended executions and flows with all their records, a bounded part at a time.
 
-use ff_core::{ExecutionId, Timestamp, limits};
+use ff_core::{ExecutionId, KeyKind, Timestamp, limits};
 
 use crate::{
     Ruling, Txn,
     record::{
         Exec, FlowRecord,
-        keys::{self, KeyKind, RecordKind},
+        keys::{self, RecordKind},
     },
     storage::{RecordKey, Scan, TimerClass},
     submit, transition,

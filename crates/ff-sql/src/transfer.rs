@@ -1,7 +1,7 @@
 //! Giving a whole deployment out and taking one in.
 
-use ff_core::Result;
-use ff_rules::portable::{self, Item, Part};
+use ff_core::{Result, portable::Item};
+use ff_rules::portable::{self, Part};
 use tokio::sync::mpsc::Sender;
 
 use crate::SqlBackend;

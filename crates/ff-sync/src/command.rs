@@ -109,10 +109,10 @@ impl Command {
     }
 }
 
-/// The names of the unused fields would be most of a submission.
+/// Leaves unused fields out, because their names would take most of the bytes.
 fn without_defaults<S: Serializer>(execution: &NewExecution, serializer: S) -> Result<S::Ok, S::Error> {
     macro_rules! write_fields {
-        ($($field:ident),*) => {{
+        ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {{
             let given = [$(!is_default(&execution.$field)),*].into_iter().filter(|given| *given).count();
             let mut map = serializer.serialize_map(Some(2 + given))?;
             map.serialize_entry("kind", &execution.kind)?;
@@ -123,8 +123,5 @@ fn without_defaults<S: Serializer>(execution: &NewExecution, serializer: S) -> R
             map.end()
         }};
     }
-    write_fields! {
-        id, payload, priority, delay_ms, run_at, deadline_at, timeout_ms, idempotency_key, idempotency_window_ms,
-        unique_key, debounce, tags, capabilities, retry, max_reclaims, quota, budget, traceparent, tracestate
-    }
+    ff_core::submission_fields!(all => write_fields! { id: Option<ExecutionId>, payload: Bytes, })
 }

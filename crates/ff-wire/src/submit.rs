@@ -1,13 +1,13 @@
-use ff_core::{
-    CatchUp, Debounce, EdgePolicy, EngineError, ExecutionId, Join, Overlap, QuotaRef, Result, RetryPolicy, Stragglers,
-    Tags, Timestamp, limits,
-};
+use ff_core::*;
 
 use super::{Base64, Json, bytes, convert_all, transfer};
 
 /// Declares a shape that has an execution's fields beside its own, which `#[serde(flatten)]` cannot do for raw JSON.
 macro_rules! with_execution_fields {
-    ($(#[$meta:meta])* pub struct $name:ident { $($required:tt)* } optional { $($optional:tt)* }) => {
+    (
+        $(#[$meta:meta])* pub struct $name:ident { $($required:tt)* } optional { $($optional:tt)* }
+        $($(#[$field_meta:meta])* $field:ident: $type:ty,)*
+    ) => {
         shape! {
             $(#[$meta])*
             pub struct $name {
@@ -25,40 +25,7 @@ macro_rules! with_execution_fields {
                 payload: Json,
                 /// An input that is not JSON.
                 payload_base64: Option<Base64>,
-                /// From -1000 to 1000. Higher runs first.
-                priority: i32,
-                /// Start no sooner than this long from now.
-                delay_ms: Option<u64>,
-                /// Start no sooner than this.
-                run_at: Option<Timestamp>,
-                /// Expire if not finished by this.
-                deadline_at: Option<Timestamp>,
-                /// How long each attempt may run.
-                timeout_ms: Option<u64>,
-                /// Submitting this key again within its window returns the first execution.
-                idempotency_key: Option<String>,
-                /// That window; 24 hours unless given.
-                idempotency_window_ms: Option<u64>,
-                /// While an execution with this key is unfinished, submitting the key returns it.
-                unique_key: Option<String>,
-                /// Collapses a burst of submissions into one execution.
-                debounce: Option<Debounce>,
-                /// Searchable labels.
-                tags: Tags,
-                /// A worker needs all of these.
-                capabilities: Vec<String>,
-                /// What follows a failure.
-                retry: RetryPolicy,
-                /// Crashes to survive before failing as a crash loop; 10 unless given.
-                max_reclaims: Option<u32>,
-                /// The quota that admits it.
-                quota: Option<QuotaRef>,
-                /// The budget that it spends.
-                budget: Option<String>,
-                /// The submitter's W3C `traceparent`.
-                traceparent: Option<String>,
-                /// The submitter's W3C `tracestate`.
-                tracestate: Option<String>,
+                $($(#[$field_meta])* $field: $type,)*
             }
         }
 
@@ -67,7 +34,7 @@ macro_rules! with_execution_fields {
                 self.kind = from.kind;
                 self.lane = Some(from.lane);
                 (self.payload, self.payload_base64) = bytes::for_request(from.payload);
-                with_execution_fields!(from => self)
+                transfer!(from => self; id, $($field),*)
             }
 
             fn into_execution(self) -> Result<ff_core::NewExecution> {
@@ -76,24 +43,19 @@ macro_rules! with_execution_fields {
                 let to = ff_core::NewExecution::new(from.kind)
                     .lane(from.lane.unwrap_or_else(|| limits::DEFAULT_LANE.to_owned()))
                     .payload(bytes::from_request("payload", from.payload, from.payload_base64)?);
-                Ok(with_execution_fields!(from => to))
+                Ok(transfer!(from => to; id, $($field),*))
             }
         }
     };
-    ($from:ident => $to:expr) => {
-        transfer!($from => $to; id, priority, delay_ms, run_at, deadline_at, timeout_ms, idempotency_key,
-            idempotency_window_ms, unique_key, debounce, tags, capabilities, retry, max_reclaims, quota, budget,
-            traceparent, tracestate)
-    };
 }
 
-with_execution_fields! {
+submission_fields!(all => with_execution_fields! {
     /// Work to submit.
     pub struct NewExecution {}
     optional {}
-}
+});
 
-with_execution_fields! {
+submission_fields!(all => with_execution_fields! {
     /// A named execution of a flow, or a child.
     pub struct NewMember {
         /// Unique in the flow, or among the children of one step.
@@ -107,7 +69,7 @@ with_execution_fields! {
         /// What becomes of the others.
         stragglers: Stragglers,
     }
-}
+});
 
 shape! {
     /// Executions to submit together. They are checked whole before any is written.

@@ -1,5 +1,6 @@
--- What many executions have in common and none ever changes. A record holds it as one string, which is unpacked once
--- for all the records that share it.
+-- The options that many executions have in common. A record holds them as one string, which is unpacked once for all
+-- the records that share it. `stored/options.rs` writes that string. Its layout is fixed: other options are fields of
+-- the record.
 
 local MOST_KEPT = 4096
 local QUOTA, TENANT, BUDGET = 9, 10, 11

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use ff_backend_valkey::ValkeyBackend;
-use ff_core::*;
-use ff_rules::portable::{Item, KeyKind};
+use ff_core::{portable::Item, *};
 use ff_sql::SqlBackend;
 
 use crate::stores::{Backend, Kind, Kind::*, Store};

@@ -2,6 +2,7 @@
 
 mod directions;
 mod keys;
+mod options;
 mod refusals;
 mod released;
 mod sample;

@@ -78,7 +78,7 @@ impl ValkeyBackend {
             let mut limited = Submission::default();
             for (_, new) in groups.values().flat_map(|(_, group)| group) {
                 if new.quota.is_some() || new.budget.is_some() {
-                    limited.spec_number(new);
+                    limited.spec_number(&(*new).into());
                 }
             }
             if !limited.specs.is_empty() {

@@ -2,6 +2,7 @@
 
 mod documents;
 mod events;
+mod options;
 mod record;
 mod versioned;
 
@@ -11,6 +12,7 @@ use bytes::Bytes;
 pub(crate) use documents::*;
 pub(crate) use events::unpack_events;
 use ff_core::{State, Tags};
+pub(crate) use options::{KEPT_OPTIONS, Spec, with_options};
 pub(crate) use record::{Record, StoredMembership, View};
 use serde::{Deserialize, Deserializer};
 pub(crate) use versioned::Versioned;

@@ -1,14 +1,13 @@
 //! An execution, as `lua/lib/record/packing.lua` packs it.
 
-use bytes::Bytes;
-use ff_core::{
-    Attempt, AttemptKind, AttemptOutcome, Claimed, Condition, EngineError, Execution, ExecutionId, Failure, Fence,
-    FlowId, Handle, HandleKind, Lease, OnTimeout, Outcome, Progress, QuotaRef, Reason, Result, RetryPolicy, State,
-    Tags, Timestamp, Wait, codec::handle::BackendTag,
-};
+use ff_core::{codec::handle::BackendTag, *};
 use serde::{Deserialize, Deserializer, de::IgnoredAny};
 
-use super::{Id, Reader, state_of, tags};
+use super::{
+    Id, Reader,
+    options::{self, Spec},
+    state_of, tags,
+};
 use crate::wire::{FromReply, Reply};
 
 const VERSION: u64 = 1;
@@ -36,61 +35,62 @@ pub(crate) struct Record {
     pub rare: Rare,
 }
 
-/// What many executions share. Zero and the empty string stand for nothing.
-#[derive(Deserialize)]
-pub(crate) struct Spec {
-    pub lane: String,
-    pub kind: String,
-    pub capabilities: Vec<String>,
-    max_attempts: u32,
-    initial_ms: u64,
-    max_ms: u64,
-    pub max_reclaims: u32,
-    timeout_ms: u64,
-    quota: String,
-    tenant: String,
-    budget: String,
-}
+macro_rules! rare {
+    ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {
+        /// The fields that most executions do not have.
+        #[derive(Default, Deserialize)]
+        #[serde(default)]
+        pub(crate) struct Rare {
+            #[serde(deserialize_with = "tags")]
+            pub tags: Tags,
+            pub payload_bytes: Option<u32>,
+            pub result_bytes: Option<u32>,
+            pub error: Option<Failure>,
+            pub progress: Option<Progress>,
+            pub run_at: Option<Timestamp>,
+            pub deadline_at: Option<Timestamp>,
+            pub next_attempt: Option<AttemptKind>,
+            attempt_kind: Option<AttemptKind>,
+            attempt_error: Option<Failure>,
+            pub ran_ms: u64,
+            pub frames: u64,
+            pub durable_frames: u64,
+            pub largest_frame: u32,
+            pub failures: u32,
+            pub reclaims: u32,
+            pub grant: Option<IgnoredAny>,
+            pub parked: bool,
+            #[serde(deserialize_with = "wait")]
+            pub wait: Option<Wait>,
+            pub member: Option<Box<StoredMembership>>,
+            pub steps: u32,
+            pub signals: u32,
+            pub waitpoints: u32,
+            pub generation: u32,
+            pub set_aside: bool,
+            pub kept_until: Option<Timestamp>,
+            pub has_side: bool,
+            pub idempotency_key: Option<String>,
+            pub unique_key: Option<String>,
+            pub debounce_key: Option<String>,
+            $(#[serde(deserialize_with = "options::read")] $field: $type,)*
+        }
 
-/// The fields that most executions do not have.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub(crate) struct Rare {
-    #[serde(deserialize_with = "tags")]
-    pub tags: Tags,
-    pub payload_bytes: Option<u32>,
-    pub result_bytes: Option<u32>,
-    pub error: Option<Failure>,
-    pub progress: Option<Progress>,
-    pub run_at: Option<Timestamp>,
-    pub deadline_at: Option<Timestamp>,
-    pub next_attempt: Option<AttemptKind>,
-    attempt_kind: Option<AttemptKind>,
-    attempt_error: Option<Failure>,
-    pub ran_ms: u64,
-    pub frames: u64,
-    pub durable_frames: u64,
-    pub largest_frame: u32,
-    pub failures: u32,
-    pub reclaims: u32,
-    pub grant: Option<IgnoredAny>,
-    pub parked: bool,
-    #[serde(deserialize_with = "wait")]
-    pub wait: Option<Wait>,
-    pub member: Option<Box<StoredMembership>>,
-    pub steps: u32,
-    pub signals: u32,
-    pub waitpoints: u32,
-    pub generation: u32,
-    pub set_aside: bool,
-    pub kept_until: Option<Timestamp>,
-    pub has_side: bool,
-    pub idempotency_key: Option<String>,
-    pub unique_key: Option<String>,
-    pub debounce_key: Option<String>,
-    pub traceparent: Option<String>,
-    pub tracestate: Option<String>,
+        impl Rare {
+            /// Takes out its options, and joins them with those in the spec.
+            pub fn take_options(&mut self, spec: Spec) -> ExecutionOptions {
+                ExecutionOptions {
+                    idempotency_key: self.idempotency_key.take(),
+                    unique_key: self.unique_key.take(),
+                    debounce_key: self.debounce_key.take(),
+                    $($field: std::mem::take(&mut self.$field),)*
+                    ..spec.into()
+                }
+            }
+        }
+    };
 }
+submission_fields!(kept => rare! {});
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -133,28 +133,6 @@ fn wait<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Wait>, D::E
             .timeout_at(wait.timeout_at)
             .escalated(wait.escalated),
     ))
-}
-
-impl Spec {
-    pub fn retry(&self) -> RetryPolicy {
-        RetryPolicy::new().max_attempts(self.max_attempts).initial_ms(self.initial_ms).max_ms(self.max_ms)
-    }
-
-    pub fn timeout_ms(&self) -> Option<u64> {
-        Some(self.timeout_ms).filter(|ms| *ms > 0)
-    }
-
-    pub fn quota(&self) -> Option<QuotaRef> {
-        given(&self.quota).map(|policy| QuotaRef::new(policy).key(given(&self.tenant)))
-    }
-
-    pub fn budget(&self) -> Option<String> {
-        given(&self.budget)
-    }
-}
-
-fn given(name: &str) -> Option<String> {
-    (!name.is_empty()).then(|| name.to_owned())
 }
 
 impl Record {
@@ -263,7 +241,7 @@ impl FromReply for View {
 }
 
 impl View {
-    /// Whether a claim could take it, but for what holds it back.
+    /// Whether it is in a queue. A quota, budget or pause may still hold it back.
     pub fn is_ready(&self) -> bool {
         self.record.state == State::Waiting && self.record.rare.grant.is_none()
     }
@@ -283,10 +261,11 @@ impl View {
 
     pub fn into_execution(self) -> Execution {
         let (reason, ended_at) = (self.reason(), self.record.ended_at());
-        let Record { id, state, attempts, spec, rare, worker, fence, .. } = self.record;
+        let Record { id, state, attempts, spec, mut rare, worker, fence, .. } = self.record;
         let points_at_latest = self.record.closed.is_none() || state.is_final();
+        let execution = rare.take_options(spec).describe(id, state, self.record.created_at);
         let member = rare.member.as_deref();
-        Execution::new(id, &spec.lane, &spec.kind, state, self.record.created_at)
+        execution
             .reason(reason)
             .priority(self.record.priority)
             .run_at(rare.run_at.filter(|_| state == State::Delayed))
@@ -299,17 +278,9 @@ impl View {
             .flow_id(member.map(|member| FlowId::from_bytes(member.flow.0)))
             .name(member.map(|member| member.name.clone()))
             .parent_id(member.and_then(|member| member.parent).map(|parent| ExecutionId::from_bytes(parent.0)))
-            .retry(spec.retry())
-            .timeout_ms(spec.timeout_ms())
-            .max_reclaims(spec.max_reclaims)
-            .quota(spec.quota())
-            .budget(spec.budget())
-            .capabilities(spec.capabilities)
             .tags(rare.tags)
             .error(rare.error)
             .progress(rare.progress)
             .wait(rare.wait)
-            .idempotency_key(rare.idempotency_key)
-            .unique_key(rare.unique_key)
     }
 }

@@ -3,8 +3,8 @@
 use ff_core::{
     Bytes, EngineError, ExecutionId, FlowId, Member, PageRequest, Result, Timestamp, all_pages,
     backend::{Admission, Flows, Reads, Schedules},
+    portable::{BudgetUsage, Item},
 };
-use ff_rules::portable::{BudgetRecord, Item, ScheduleRecord};
 use tokio::sync::mpsc::Sender;
 
 use super::items::{self, Row};
@@ -97,7 +97,7 @@ impl Export<'_> {
         while let Some(page) = request {
             let page = self.store.list_budgets(page).await?.map(|status| {
                 let (budget, usage, next_reset_at) = (status.budget, status.usage, status.next_reset_at);
-                Item::Budget(BudgetRecord { budget, usage, reserved: status.reserved, next_reset_at })
+                Item::Budget(BudgetUsage { budget, usage, reserved: status.reserved, next_reset_at })
             });
             request = page.next_cursor.map(|cursor| PageRequest::new().cursor(cursor));
             self.send(page.items).await?;
@@ -117,7 +117,7 @@ impl Export<'_> {
         let mut cursor = None;
         loop {
             let page = self.store.list_schedules(PageRequest::new().limit(SCHEDULES_AT_ONCE).cursor(cursor)).await?;
-            let page = page.map(|status| Item::Schedule(Box::new(ScheduleRecord(status))));
+            let page = page.map(|status| Item::Schedule(Box::new(status)));
             self.send(page.items).await?;
             cursor = page.next_cursor;
             if cursor.is_none() {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use ff_core::{
     Result,
     backend::{Admission, Control, Lifecycle},
+    portable::{BudgetUsage, Item},
 };
-use ff_rules::portable::{BudgetRecord, Item};
 
 use super::{KEY_KINDS, pieces::Pieces};
 use crate::{
@@ -62,13 +62,13 @@ impl ValkeyBackend {
             }
             Item::Paused(lane) => self.set_lane_paused(lane, true).await?,
             Item::Quota(policy) => self.create_quota_policy(policy.clone()).await?,
-            Item::Budget(BudgetRecord { budget, usage, next_reset_at, .. }) => {
+            Item::Budget(BudgetUsage { budget, usage, next_reset_at, .. }) => {
                 let usage =
                     usage.iter().fold(Table::default(), |table, (name, used)| table.with(name, Amount::from(*used)));
                 let call = Call::write("create_budget", (StoredBudget::definition(budget), usage, next_reset_at));
                 self.run(self.home_of(&budget.name), &call).await?.carried?;
             }
-            Item::Schedule(record) => drop(self.swap_schedule(None, &record.0).await?),
+            Item::Schedule(status) => drop(self.swap_schedule(None, status).await?),
             Item::RateLog(name, ..) | Item::UsageKey(name, ..) | Item::Checkpoint(name, _) => {
                 return Ok(Some(self.home_of(name)));
             }

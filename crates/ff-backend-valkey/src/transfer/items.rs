@@ -1,12 +1,12 @@
 //! From what Lua stores to portable items.
 
 use ff_core::{
-    Bytes, EdgePolicy, EngineError, ExecutionId, Flow, FlowId, Join, NewFlow, Result, ResumeCause, SignalId, State,
+    Bytes, EdgePolicy, EngineError, ExecutionId, FlowId, Join, KeyKind, Result, ResumeCause, SignalId, State,
     Stragglers, Timestamp,
-};
-use ff_rules::portable::{
-    AttemptRecord, Belonging, Blob, Envelope, Exec, FlowRecord, FrameRecord, Item, KeyRecord, Membership, SignalRecord,
-    Spec, StepRecord, StoredStep, StreamCounts, SummaryRecord, WaitpointRecord,
+    portable::{
+        Attempt, Belonging, Blob, Envelope, Execution, Flow, Frame, Item, KeyOwner, Membership, Signal, Step,
+        StepValue, StreamCounts, Summary, Waitpoint,
+    },
 };
 use serde::Deserialize;
 
@@ -18,17 +18,34 @@ use crate::{
     wire::{Document, FromReply, Reply, unexpected},
 };
 
-pub(super) fn flow(stored: StoredFlow) -> Result<FlowRecord> {
+pub(super) fn flow(stored: StoredFlow) -> Result<Flow> {
     let (changed_at, blamed, cancel, is_busy) =
         (stored.changed_at, stored.blamed, stored.cancel, stored.head < stored.tail);
-    let flow = Flow::from(stored);
+    let flow = ff_core::Flow::from(stored);
     if is_busy {
         return Err(EngineError::conflict(format!("flow {} has work left for maintenance; run that first", flow.id)));
     }
-    let new = NewFlow::new().name(flow.name).tags(flow.tags).quota(flow.quota).budget(flow.budget);
-    let Flow { id, state, created_at, ended_at, revision, members, edges, counts, .. } = flow;
-    let (lanes, fresh) = (flow.lanes.into_iter().collect(), FlowRecord::new(id, &new, state, created_at));
-    Ok(FlowRecord { changed_at, ended_at, lanes, revision, members, edges, counts, blamed, cancel, ..fresh })
+    Ok(Flow {
+        id: flow.id,
+        name: flow.name,
+        tags: flow.tags,
+        quota: flow.quota,
+        budget: flow.budget,
+        state: flow.state,
+        created_at: flow.created_at,
+        changed_at,
+        ended_at: flow.ended_at,
+        lanes: flow.lanes.into_iter().collect(),
+        revision: flow.revision,
+        members: flow.members,
+        edges: flow.edges,
+        counts: flow.counts,
+        blamed,
+        cancel,
+        head: 0,
+        tail: 0,
+        trimming: false,
+    })
 }
 
 /// Adds an execution, and those of its keys that `held_keys` has a time for.
@@ -37,32 +54,19 @@ pub(super) fn execution(record: Record, held_keys: &[Option<Timestamp>], items: 
     if record.expires_at.is_some() {
         return Err(EngineError::conflict(format!("execution {id} is leased; stop the workers first")));
     }
-    let Record { spec, rare, state, fence, .. } = record;
+    let Record { spec, mut rare, state, fence, .. } = record;
     let stream = StreamCounts { last_id: rare.frames, durable: rare.durable_frames, largest: rare.largest_frame };
-    let attempt =
-        latest.map(|latest| AttemptRecord { id: fence.attempt_id, ran_ms: rare.ran_ms, ..attempt(latest, stream) });
-    let spec = Spec {
-        created_at: record.created_at,
-        retry: spec.retry(),
-        timeout_ms: spec.timeout_ms(),
-        max_reclaims: spec.max_reclaims,
-        quota: spec.quota(),
-        budget: spec.budget(),
-        lane: spec.lane,
-        kind: spec.kind,
-        capabilities: spec.capabilities,
-        idempotency_key: rare.idempotency_key,
-        unique_key: rare.unique_key,
-        debounce_key: rare.debounce_key,
-        traceparent: rare.traceparent,
-        tracestate: rare.tracestate,
-        ..Spec::default()
-    };
-    let keys = spec.key_names().into_iter().zip(held_keys).filter_map(|((kind, name), until)| {
-        Some(Item::Key(spec.lane.clone(), kind, name?, KeyRecord { owner: id, until: (*until)? }))
+    let attempt = latest.map(|latest| Attempt { id: fence.attempt_id, ran_ms: rare.ran_ms, ..attempt(latest, stream) });
+    let options = rare.take_options(spec);
+    let names = KeyKind::names(&options.kind, [&options.idempotency_key, &options.unique_key, &options.debounce_key]);
+    let keys = names.into_iter().zip(held_keys).filter_map(|((kind, name), until)| {
+        Some(Item::Key(options.lane.clone(), kind, name?, KeyOwner { owner: id, until: (*until)? }))
     });
     let keys: Vec<_> = keys.collect();
-    let execution = Exec {
+    let execution = Execution {
+        options,
+        created_at: record.created_at,
+        state,
         priority: record.priority,
         tags: rare.tags,
         payload: rare.payload_bytes.map_or(Blob::Inline(record.payload), Blob::Apart),
@@ -86,7 +90,7 @@ pub(super) fn execution(record: Record, held_keys: &[Option<Timestamp>], items: 
         generation: rare.generation,
         set_aside: rare.set_aside,
         kept_until: rare.kept_until,
-        ..Exec::new(id, spec, state)
+        trimming: false,
     };
     items.push(Item::Execution(id, Box::new(execution)));
     items.extend(keys);
@@ -94,8 +98,8 @@ pub(super) fn execution(record: Record, held_keys: &[Option<Timestamp>], items: 
 }
 
 /// Without its id and running time, which matter only while an attempt is open.
-fn attempt(attempt: ff_core::Attempt, stream: StreamCounts) -> AttemptRecord {
-    AttemptRecord {
+fn attempt(attempt: ff_core::Attempt, stream: StreamCounts) -> Attempt {
+    Attempt {
         id: 0,
         index: attempt.index,
         kind: attempt.kind,
@@ -182,7 +186,7 @@ impl FromReply for Row {
                     value.read()?;
                 let envelope = Envelope { number: number()?, name, waitpoint: waitpoint.into(), source: source.into() };
                 let (id, payload) = (SignalId::from_bytes(id.0), attached.read::<Bytes>()?);
-                Belonging::Signal(SignalRecord { id, envelope, received_at, payload })
+                Belonging::Signal(Signal { id, envelope, received_at, payload })
             }
             "inbox" => {
                 let Document::<(u32, String, Name, Name)>((number, name, waitpoint, source)) = value.read()?;
@@ -196,24 +200,16 @@ impl FromReply for Row {
                 let Document(StoredWaitpoint { nonce, created_at, expires_at, key_id, fingerprint, closed_by }) =
                     value.read()?;
                 let key = name.to_owned();
-                Belonging::Waitpoint(WaitpointRecord {
-                    key,
-                    nonce,
-                    created_at,
-                    expires_at,
-                    key_id,
-                    fingerprint,
-                    closed_by,
-                })
+                Belonging::Waitpoint(Waitpoint { key, nonce, created_at, expires_at, key_id, fingerprint, closed_by })
             }
             "summary" => {
                 let Document(StoredSummary(version, json)) = value.read()?;
-                Belonging::Summary(number()?, SummaryRecord { version, json })
+                Belonging::Summary(number()?, Summary { version, json })
             }
             "frame" => {
                 let FrameEntry { attempt, frame } = value.read()?;
                 let ff_core::Frame { id, at, mode, channel, payload, .. } = frame;
-                Belonging::Frame(attempt, FrameRecord { id, at, mode, channel, payload })
+                Belonging::Frame(attempt, Frame { id, at, mode, channel, payload })
             }
             "edge" => value.read().map(|(downstream, state)| Belonging::Edge(downstream, state))?,
             _ => return Err(unexpected("a field that this release knows")),
@@ -222,11 +218,11 @@ impl FromReply for Row {
     }
 }
 
-fn step(StepHead(name, recorded_at, kind, cause, numbers): StepHead, attached: Reply) -> Result<StepRecord> {
+fn step(StepHead(name, recorded_at, kind, cause, numbers): StepHead, attached: Reply) -> Result<Step> {
     let value = match kind {
-        StepKind::Result => StoredStep::Result(attached.read()?),
-        StepKind::Wait => StoredStep::Wait(cause.unwrap_or(ResumeCause::Signals), numbers),
-        StepKind::Children => StoredStep::Children(attached.read::<Document<_>>()?.0),
+        StepKind::Result => StepValue::Result(attached.read()?),
+        StepKind::Wait => StepValue::Wait(cause.unwrap_or(ResumeCause::Signals), numbers),
+        StepKind::Children => StepValue::Children(attached.read::<Document<_>>()?.0),
     };
-    Ok(StepRecord { name, recorded_at, value })
+    Ok(Step { name, recorded_at, value })
 }

@@ -1,12 +1,14 @@
 //! From portable items to the pieces that `lua/transfer/import.lua` stores.
 
-use ff_core::{AttemptKind, Bytes, ExecutionId, Failure, NewExecution, NewFlow, Result};
-use ff_rules::portable::{AttemptRecord, Belonging, Blob, Envelope, Exec, FlowRecord, Membership, StoredStep};
+use ff_core::{
+    AttemptKind, Bytes, ExecutionId, Failure, NewFlow, Result,
+    portable::{Attempt, Belonging, Blob, Envelope, Execution, Flow, Membership, StepValue},
+};
 
 use crate::{
     call::Call,
     facets::{flow_fields, policy_fields, progress_fields, wait_fields},
-    stored::FrameBody,
+    stored::{FrameBody, with_options},
     wire::{Document, Pack, Raw, Submission, Table, packed_tags},
 };
 
@@ -34,7 +36,7 @@ impl Pieces {
         Call::write("import", (self.submission.specs, self.submission.items)).with(self.submission.blobs)
     }
 
-    pub fn flow(&mut self, flow: &FlowRecord) {
+    pub fn flow(&mut self, flow: &Flow) {
         let own = NewFlow::new().name(flow.name.clone()).tags(flow.tags.clone());
         let counts = Table::default()
             .with("unfinished", flow.counts.unfinished)
@@ -58,24 +60,16 @@ impl Pieces {
         self.push(("flow", fields));
     }
 
-    pub fn execution(&mut self, id: ExecutionId, execution: &Exec) -> Result<()> {
-        let spec = &execution.spec;
-        let shared = NewExecution::new(&spec.kind)
-            .lane(&spec.lane)
-            .capabilities(spec.capabilities.clone())
-            .retry(spec.retry)
-            .max_reclaims(spec.max_reclaims)
-            .timeout_ms(spec.timeout_ms)
-            .quota(spec.quota.clone())
-            .budget(spec.budget.clone());
+    pub fn execution(&mut self, id: ExecutionId, execution: &Execution) -> Result<()> {
+        let options = &execution.options;
         let wait = execution.wait.as_ref().map(|wait| -> Result<_> {
             let fields = wait_fields(&wait.name, &wait.condition, wait.on_timeout)?.with("since", wait.since);
             Ok(fields.with("timeout_at", wait.timeout_at).flag("escalated", wait.escalated))
         });
-        let mut fields = Table::default()
+        let mut fields = with_options(Table::default(), options)
             .with("state", execution.state.as_str())
             .with("priority", execution.priority)
-            .with("created_at", spec.created_at)
+            .with("created_at", execution.created_at)
             .with("ended_at", execution.ended_at)
             .with("epoch", execution.epoch)
             .with("tags", packed_tags(&execution.tags))
@@ -94,12 +88,7 @@ impl Pieces {
             .count("waitpoints", execution.waitpoints.into())
             .count("generation", execution.generation.into())
             .flag("set_aside", execution.set_aside)
-            .with("kept_until", execution.kept_until)
-            .with("idempotency_key", &spec.idempotency_key)
-            .with("unique_key", &spec.unique_key)
-            .with("debounce_key", &spec.debounce_key)
-            .with("traceparent", &spec.traceparent)
-            .with("tracestate", &spec.tracestate);
+            .with("kept_until", execution.kept_until);
         for (name, blob) in [("payload", Some(&execution.payload)), ("result", execution.result.as_ref())] {
             fields = match blob {
                 Some(Blob::Inline(bytes)) => fields.with(name, bytes),
@@ -113,12 +102,12 @@ impl Pieces {
                 .with("attempt_id", attempt.id)
                 .with("attempt_kind", (attempt.kind != AttemptKind::Initial).then(|| attempt.kind.as_str()))
                 .with("attempt_error", failure(&attempt.error))
-                .count("ran_ms", if spec.timeout_ms.is_some() { attempt.ran_ms } else { 0 })
+                .count("ran_ms", if options.timeout_ms.is_some() { attempt.ran_ms } else { 0 })
                 .count("frames", attempt.stream.last_id)
                 .count("durable_frames", attempt.stream.durable)
                 .count("largest_frame", attempt.stream.largest.into());
         }
-        let spec = self.submission.spec_number(&shared);
+        let spec = self.submission.spec_number(options);
         self.push(("execution", id, spec, fields));
         Ok(())
     }
@@ -142,14 +131,14 @@ impl Pieces {
                     (&step.name, step.recorded_at, format!("step:{index}"), format!("value:{index}"));
                 self.field(id, &format!("name:{name}"), &index.to_string().into());
                 match &step.value {
-                    StoredStep::Wait(cause, numbers) => {
+                    StepValue::Wait(cause, numbers) => {
                         self.document(id, &head, (name, at, "wait", cause.as_str(), numbers))
                     }
-                    StoredStep::Result(bytes) => {
+                    StepValue::Result(bytes) => {
                         self.document(id, &head, (name, at, "result"));
                         self.field(id, &value, bytes);
                     }
-                    StoredStep::Children(children) => {
+                    StepValue::Children(children) => {
                         self.document(id, &head, (name, at, "children"));
                         self.field(id, &value, &Document(children).encode());
                     }
@@ -212,7 +201,7 @@ fn or_false(name: &Option<String>) -> &dyn Pack {
 }
 
 /// With the fields that the latest attempt and earlier ones name alike.
-fn attempt_fields(fields: Table, attempt: &AttemptRecord) -> Table {
+fn attempt_fields(fields: Table, attempt: &Attempt) -> Table {
     fields
         .with("worker", &*attempt.worker)
         .with("started_at", attempt.started_at)

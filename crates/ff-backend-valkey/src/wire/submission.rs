@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
-use ff_core::{ExecutionId, NewExecution, Tags, limits};
+use ff_core::{ExecutionId, ExecutionOptions, NewExecution, Tags, limits};
 
 use super::{
     Blobs, Pack, Raw, Table,
     pack::{Buffer, List},
 };
+use crate::stored::{Spec, with_options};
 
 #[derive(Default)]
 pub(crate) struct Submission {
@@ -24,21 +25,17 @@ pub(crate) struct Submission {
 impl Submission {
     /// Adds a prepared execution. `options` has what a flow's member adds to its own.
     pub fn add(&mut self, id: ExecutionId, new: &NewExecution, options: Table) {
-        let (spec, payload) = (self.spec_number(new), self.blobs.add(&new.payload));
+        let kept = ExecutionOptions::from(new);
+        let (spec, payload) = (self.spec_number(&kept), self.blobs.add(&new.payload));
         let debounce = new.debounce.as_ref();
         let window = new.idempotency_window_ms.unwrap_or(limits::DEFAULT_IDEMPOTENCY_WINDOW_MS);
-        let options = options
+        let options = with_options(options, &kept)
             .with("run_at", new.run_at)
             .with("delay_ms", new.delay_ms.or(debounce.map(|debounce| debounce.window_ms)))
             .with("deadline_at", new.deadline_at)
             .with("tags", packed_tags(&new.tags))
-            .with("traceparent", &new.traceparent)
-            .with("tracestate", &new.tracestate)
-            .with("idempotency_key", &new.idempotency_key)
             .with("idempotency_window_ms", new.idempotency_key.as_ref().map(|_| window))
-            .flag("window_named", new.idempotency_window_ms.is_some())
-            .with("unique_key", &new.unique_key)
-            .with("debounce_key", debounce.map(|debounce| &debounce.key));
+            .flag("window_named", new.idempotency_window_ms.is_some());
         if options.is_empty() {
             self.items.push((id, spec, new.priority, payload));
         } else {
@@ -47,23 +44,9 @@ impl Submission {
     }
 
     /// Adds an execution's spec unless it is there, and returns its number.
-    pub fn spec_number(&mut self, new: &NewExecution) -> u32 {
+    pub fn spec_number(&mut self, options: &ExecutionOptions) -> u32 {
         self.scratch.as_mut_vec().clear();
-        let quota = new.quota.as_ref();
-        let fields: [&dyn Pack; 11] = [
-            &new.lane,
-            &new.kind,
-            &new.capabilities,
-            &new.retry.max_attempts,
-            &new.retry.initial_ms,
-            &new.retry.max_ms,
-            &new.max_reclaims.unwrap_or(limits::DEFAULT_MAX_RECLAIMS),
-            &new.timeout_ms.unwrap_or(0),
-            &quota.map_or("", |quota| &quota.policy),
-            &quota.and_then(|quota| quota.key.as_deref()).unwrap_or(""),
-            &new.budget.as_deref().unwrap_or(""),
-        ];
-        fields[..].pack(&mut self.scratch);
+        Spec::pack(options, &mut self.scratch);
         if self.scratch != self.last.0 {
             let (spec, next) = (self.scratch.as_slice(), self.numbers.len() as u32 + 1);
             self.last.1 = *self.numbers.entry(spec.to_vec()).or_insert(next);

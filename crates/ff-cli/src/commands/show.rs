@@ -94,10 +94,21 @@ fn add_settings(details: &mut Details, it: &Execution) {
         )
         .optional("timeout", it.timeout_ms.map(text::duration))
         .optional("crashes", (it.reclaims > 0).then(|| format!("{} of {}", it.reclaims, it.max_reclaims)))
-        .optional("quota", it.quota.as_ref().map(text::quota))
-        .optional("budget", it.budget.as_ref())
-        .optional("idempotency key", it.idempotency_key.as_ref())
-        .optional("unique key", it.unique_key.as_ref());
+        .optional("quota", it.quota.as_ref().map(text::quota));
+    macro_rules! add_options {
+        ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {
+            $(details.optional(&stringify!($field).replace('_', " "), option_text(&it.$field));)*
+        };
+    }
+    ff_core::submission_fields!(shown => add_options! {
+        budget: Option<String>, idempotency_key: Option<String>, unique_key: Option<String>,
+    });
+}
+
+/// Text as it is and any other value as JSON, unless the option was not given.
+fn option_text<T: Default + PartialEq + serde::Serialize>(value: &T) -> Option<String> {
+    let json = serde_json::to_value(value).ok().filter(|_| !ff_core::is_default(value))?;
+    Some(json.as_str().map_or_else(|| json.to_string(), str::to_owned))
 }
 
 fn awaited(wait: &Wait) -> String {

@@ -1,6 +1,4 @@
-use bytes::Bytes;
-
-use crate::{EngineError, ExecutionId, Failure, FlowId, QuotaRef, Result, RetryPolicy, Tags, Timestamp, Wait, limits};
+use crate::*;
 
 words! {
     /// Where an execution stands.
@@ -95,72 +93,96 @@ impl State {
     }
 }
 
-model! {
-    /// An execution, without its payload, result and attempts.
-    pub struct Execution {
-        /// Its id.
-        id: ExecutionId,
-        /// Its queue.
-        lane: String,
-        /// Its handler.
-        kind: String,
-        /// Where it stands.
-        state: State,
-        /// When it was submitted.
-        created_at: Timestamp,
-    }
-    optional {
-        /// Why it is not running.
-        #[serde(deserialize_with = "super::words::known_word")]
-        reason: Option<Reason>,
-        /// Higher runs first.
-        priority: i32,
-        /// Its labels.
-        tags: Tags,
-        /// What a worker needs.
-        capabilities: Vec<String>,
-        /// While it is delayed, until when.
-        run_at: Option<Timestamp>,
-        /// When it expires.
-        deadline_at: Option<Timestamp>,
-        /// When it ended.
-        ended_at: Option<Timestamp>,
-        /// The attempt now pointed at, from 0: the open one, else the next, or the last once it has ended.
-        attempt: u32,
-        /// Attempts ever started.
-        attempts_started: u32,
-        /// Leases lost to expiry since it was submitted or replayed.
-        reclaims: u32,
-        /// The latest failure, or why it was cancelled, expired or skipped. Cleared on completion and replay.
-        error: Option<Failure>,
-        /// What its handler last reported.
-        progress: Option<Progress>,
-        /// Its lease, while it is active.
-        lease: Option<Lease>,
-        /// What it waits for, while it is suspended for anything but children.
-        wait: Option<Wait>,
-        /// Its flow.
-        flow_id: Option<FlowId>,
-        /// Its name in the flow, or among its parent's children.
-        name: Option<String>,
-        /// The execution that spawned it.
-        parent_id: Option<ExecutionId>,
-        /// What follows a failure.
-        retry: RetryPolicy,
-        /// How long each attempt may run.
-        timeout_ms: Option<u64>,
-        /// Crashes it survives.
-        max_reclaims: u32,
-        /// Its quota.
-        quota: Option<QuotaRef>,
-        /// Its budget.
-        budget: Option<String>,
-        /// The idempotency key it was submitted with.
-        idempotency_key: Option<String>,
-        /// The unique key it was submitted with.
-        unique_key: Option<String>,
-    }
+macro_rules! execution {
+    ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {
+        model! {
+            /// An execution, without its payload, result and attempts.
+            pub struct Execution {
+                /// Its id.
+                id: ExecutionId,
+                /// Its queue.
+                lane: String,
+                /// Its handler.
+                kind: String,
+                /// Where it stands.
+                state: State,
+                /// When it was submitted.
+                created_at: Timestamp,
+            }
+            optional {
+                /// Why it is not running.
+                #[serde(deserialize_with = "super::words::known_word")]
+                reason: Option<Reason>,
+                /// Higher runs first.
+                priority: i32,
+                /// Its labels.
+                tags: Tags,
+                /// What a worker needs.
+                capabilities: Vec<String>,
+                /// While it is delayed, until when.
+                run_at: Option<Timestamp>,
+                /// When it expires.
+                deadline_at: Option<Timestamp>,
+                /// When it ended.
+                ended_at: Option<Timestamp>,
+                /// The current attempt, from 0: the open one, else the next, or the last once it has ended.
+                attempt: u32,
+                /// Attempts ever started.
+                attempts_started: u32,
+                /// Leases lost to expiry since it was submitted or replayed.
+                reclaims: u32,
+                /// The latest failure, or why it was cancelled, expired or skipped. Cleared on completion and replay.
+                error: Option<Failure>,
+                /// What its handler last reported.
+                progress: Option<Progress>,
+                /// Its lease, while it is active.
+                lease: Option<Lease>,
+                /// What it waits for, while it is suspended for anything but children.
+                wait: Option<Wait>,
+                /// Its flow.
+                flow_id: Option<FlowId>,
+                /// Its name in the flow, or among its parent's children.
+                name: Option<String>,
+                /// The execution that spawned it.
+                parent_id: Option<ExecutionId>,
+                /// What follows a failure.
+                retry: RetryPolicy,
+                /// How long each attempt may run.
+                timeout_ms: Option<u64>,
+                /// Crashes it survives.
+                max_reclaims: u32,
+                /// Its quota.
+                quota: Option<QuotaRef>,
+                /// Its budget.
+                budget: Option<String>,
+                /// The idempotency key it was submitted with.
+                idempotency_key: Option<String>,
+                /// The unique key it was submitted with.
+                unique_key: Option<String>,
+                $($(#[$meta])* $field: $type,)*
+            }
+        }
 
+        impl ExecutionOptions {
+            /// The description of an execution with these options, for its store to complete.
+            pub fn describe(self, id: ExecutionId, state: State, created_at: Timestamp) -> Execution {
+                Execution::new(id, self.lane, self.kind, state, created_at)
+                    .capabilities(self.capabilities)
+                    .retry(self.retry)
+                    .timeout_ms(self.timeout_ms)
+                    .max_reclaims(self.max_reclaims)
+                    .quota(self.quota)
+                    .budget(self.budget)
+                    .idempotency_key(self.idempotency_key)
+                    .unique_key(self.unique_key)
+                    $(.$field(self.$field))*
+            }
+        }
+    };
+}
+submission_fields!(shown => execution! {});
+
+model! {
     /// Who holds an execution.
     pub struct Lease {
         /// The worker instance.

@@ -8,6 +8,7 @@ mod execution;
 mod flow;
 mod grant;
 mod lease;
+mod options;
 mod page;
 mod quota;
 mod retry;
@@ -27,6 +28,8 @@ pub use execution::*;
 pub use flow::*;
 pub use grant::*;
 pub use lease::*;
+#[doc(hidden)]
+pub use options::{ExecutionOptions, KeyKind, is_default};
 pub use page::*;
 pub use quota::*;
 pub use retry::*;

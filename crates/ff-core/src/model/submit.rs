@@ -1,65 +1,97 @@
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
-
 use super::default_lane;
-use crate::{EngineError, ExecutionId, QuotaRef, Result, RetryPolicy, Timestamp, id::slot_for_key, limits};
+use crate::*;
 
 /// Searchable labels.
 pub type Tags = BTreeMap<String, String>;
 
-carrier! {
-    /// Work to submit. Its keys are scoped to its lane.
-    pub struct NewExecution {
-        /// Which handler runs it.
-        kind: String,
-    }
-    optional {
-        /// Submitting an id again returns the first execution. With a key, it must be in [`slot`](Self::slot).
-        id: Option<ExecutionId>,
-        /// The handler's input.
-        payload: Bytes,
-        /// Higher runs first.
-        priority: i32,
-        /// Start no sooner than this long from now.
-        delay_ms: Option<u64>,
-        /// Start no sooner than this.
-        run_at: Option<Timestamp>,
-        /// Expire if not finished by this.
-        deadline_at: Option<Timestamp>,
-        /// How long each attempt may run, not counting the time it holds no lease.
-        timeout_ms: Option<u64>,
-        /// Submitting this key again within its window returns the first execution.
-        idempotency_key: Option<String>,
-        /// That window, for all of which the execution is kept. Without it, 24 hours or until the execution is trimmed.
-        idempotency_window_ms: Option<u64>,
-        /// While an execution with this key is unfinished, submitting the key returns it.
-        unique_key: Option<String>,
-        /// Collapses a burst of submissions into one execution.
-        debounce: Option<Debounce>,
-        /// Searchable labels.
-        tags: Tags,
-        /// A worker needs all of these.
-        capabilities: Vec<String>,
-        /// What follows a failure.
-        retry: RetryPolicy,
-        /// Crashes to survive before failing as a crash loop; 10 unless given.
-        max_reclaims: Option<u32>,
-        /// The quota that admits it.
-        quota: Option<QuotaRef>,
-        /// The budget that it spends.
-        budget: Option<String>,
-        /// The submitter's W3C `traceparent`.
-        traceparent: Option<String>,
-        /// The submitter's W3C `tracestate`.
-        tracestate: Option<String>,
-    }
-    preset {
-        /// Its queue.
-        #[serde(default = "default_lane")]
-        lane: String = default_lane(),
-    }
+/// The one list of a submission's fields, apart from `kind`, `lane`, `id` and `payload`.
+///
+/// `submission_fields!(WHICH => name! { tokens })` calls the macro `name` with those tokens and then some of the
+/// fields, written as in a struct. The caller needs `use ff_core::*` for their types. `WHICH` is one of these:
+///
+/// | Word | Fields | They go into |
+/// |---|---|---|
+/// | `all` | Every block | `NewExecution`, HTTP bodies and sync commands |
+/// | `kept` | `kept` and `shown` | `ExecutionOptions`, and so every store and the archive |
+/// | `shown` | `shown` | `Execution` and `ff show` |
+///
+/// A field's default must mean that it is not used, because earlier records lack it. The SQL stores keep fields by
+/// position, so a new one goes at the very end, in another pair of blocks if need be. Check it in `validate` below.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! submission_fields {
+    ($which:ident => $then:ident! $tokens:tt) => {
+        $crate::select_fields! { $which $then $tokens
+            // Each store handles these by hand: they have fixed places in its records, or are not stored as given.
+            by_hand {
+                /// From -1000 to 1000. Higher runs first.
+                priority: i32,
+                /// Start no sooner than this long from now.
+                delay_ms: Option<u64>,
+                /// Start no sooner than this.
+                run_at: Option<Timestamp>,
+                /// Expire if not finished by this.
+                deadline_at: Option<Timestamp>,
+                /// How long each attempt may run, not counting the time it holds no lease.
+                timeout_ms: Option<u64>,
+                /// Submitting this key again within its window returns the first execution.
+                idempotency_key: Option<String>,
+                /// That window, for all of which the execution is kept. Without it, 24 hours or until it is trimmed.
+                idempotency_window_ms: Option<u64>,
+                /// While an execution with this key is unfinished, submitting the key returns it.
+                unique_key: Option<String>,
+                /// Collapses a burst of submissions into one execution.
+                debounce: Option<Debounce>,
+                /// Searchable labels.
+                tags: Tags,
+                /// A worker needs all of these.
+                capabilities: Vec<String>,
+                /// What follows a failure.
+                retry: RetryPolicy,
+                /// Crashes to survive before failing as a crash loop; 10 unless given.
+                max_reclaims: Option<u32>,
+                /// The quota that admits it.
+                quota: Option<QuotaRef>,
+                /// The budget that it spends.
+                budget: Option<String>,
+            }
+            kept {
+                /// The submitter's W3C `traceparent`.
+                traceparent: Option<String>,
+                /// The submitter's W3C `tracestate`.
+                tracestate: Option<String>,
+            }
+            shown {}
+        }
+    };
 }
+
+macro_rules! new_execution {
+    ($($fields:tt)*) => {
+        carrier! {
+            /// Work to submit. Its keys are scoped to its lane.
+            pub struct NewExecution {
+                /// Which handler runs it.
+                kind: String,
+            }
+            optional {
+                /// Submitting an id again returns the first execution. With a key, it must be in [`slot`](Self::slot).
+                id: Option<ExecutionId>,
+                /// The handler's input.
+                payload: Bytes,
+                $($fields)*
+            }
+            preset {
+                /// Its queue.
+                #[serde(default = "default_lane")]
+                lane: String = default_lane(),
+            }
+        }
+    };
+}
+submission_fields!(all => new_execution! {});
 
 model! {
     /// Until the execution first starts, each submission of its kind and key restarts its delay, and replaces its
@@ -128,7 +160,7 @@ impl NewExecution {
         Err(EngineError::invalid(problem))
     }
 
-    /// The slot that its unique, debounce or idempotency key decides, in that order.
+    /// The id slot that its unique, debounce or idempotency key decides, in that order.
     pub fn slot(&self) -> Option<u8> {
         let debounce = self.debounce.as_ref().map(|debounce| &debounce.key);
         self.unique_key.as_ref().or(debounce).or(self.idempotency_key.as_ref()).map(|key| slot_for_key(key))

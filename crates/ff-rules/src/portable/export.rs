@@ -1,14 +1,18 @@
 //! Walking a deployment, a bounded part at a time.
 
 use bytes::Bytes;
-use ff_core::{EngineError, ExecutionId, FlowId, Result};
+use ff_core::{
+    EngineError, ExecutionId, FlowId, Result,
+    portable::{Belonging, Item},
+};
 use serde::de::DeserializeOwned;
 
-use super::{Belonging, Item};
+use super::convert;
 use crate::{
     Ruling, Txn,
     record::{
-        Blob, Exec, QuotaRecord, TenantRecord,
+        AttemptRecord, Blob, BudgetRecord, Envelope, Exec, FrameRecord, QuotaRecord, ScheduleRecord, SignalRecord,
+        StepRecord, SummaryRecord, TenantRecord, WaitpointRecord,
         keys::{self, Key, RecordKind},
     },
     storage::{Listing, RecordKey, Scan, Search},
@@ -93,10 +97,10 @@ fn execution_items(tx: &mut Txn<'_>, execution: Exec, found: &mut Found) -> Ruli
     }
     let has_frames = execution.attempt.as_ref().is_some_and(|attempt| attempt.stream.last_id > 0);
     let may_be_large = has_frames || execution.steps + execution.signals > 0;
-    found.items.push(Item::Execution(id, Box::new(Exec { grant: None, receipt: None, ..execution })));
+    found.items.push(Item::Execution(id, Box::new(convert::to_item(execution))));
     let keys = tx.each(submit::named_keys(&spec), |tx, (kind, name)| {
         let record = tx.peek(&keys::submission_key(&spec.lane, kind, &name))?.filter(|record| record.owner == id);
-        found.items.extend(record.map(|record| Item::Key(spec.lane.clone(), kind, name, record)));
+        found.items.extend(record.map(|record| Item::Key(spec.lane.clone(), kind, name, record.into())));
         Ok(())
     });
     if has_records {
@@ -125,11 +129,11 @@ fn records(tx: &mut Txn<'_>, scan: Scan, owner: &str, found: &mut Found) -> Ruli
     Ok(())
 }
 
-/// The items whose scanned record does not say all.
+/// Adds the items that need a second record to be read.
 fn looked_up(tx: &mut Txn<'_>, record: &Record, budget: &str, found: &mut Found) -> Ruling<()> {
     if record.is(RecordKind::FlowList) {
         let id: FlowId = record.read()?;
-        found.items.extend(tx.peek(&keys::flow(id))?.map(|flow| Item::Flow(Box::new(flow))));
+        found.items.extend(tx.peek(&keys::flow(id))?.map(|flow| Item::Flow(Box::new(flow.into()))));
         return records(tx, keys::members(id).range(None, RECORDS), "", found);
     }
     let until = tx.row(&record.key, false)?.and_then(|row| row.timer);
@@ -168,18 +172,20 @@ impl Record {
         Ok(Some(match () {
             () if self.is(RecordKind::Payload) => Belonging::Payload(self.read()?),
             () if self.is(RecordKind::Result) => Belonging::Result(self.read()?),
-            () if self.is(RecordKind::Attempt) => Belonging::Attempt(self.read()?),
-            () if self.is(RecordKind::Step) => Belonging::Step(self.number()?, self.read()?),
-            () if self.is(RecordKind::Signal) => Belonging::Signal(self.read()?),
-            () if self.is(RecordKind::Inbox) => Belonging::Unread(self.read()?),
+            () if self.is(RecordKind::Attempt) => Belonging::Attempt(self.read::<AttemptRecord>()?.into()),
+            () if self.is(RecordKind::Step) => Belonging::Step(self.number()?, self.read::<StepRecord>()?.into()),
+            () if self.is(RecordKind::Signal) => Belonging::Signal(self.read::<SignalRecord>()?.into()),
+            () if self.is(RecordKind::Inbox) => Belonging::Unread(self.read::<Envelope>()?.into()),
             () if self.is(RecordKind::SignalKey) => {
                 let name = self.name();
                 let (waitpoint, key) = name.split_once('\0').ok_or_else(|| self.damaged())?;
                 Belonging::SignalKey(waitpoint.to_owned(), key.to_owned(), self.read()?)
             }
-            () if self.is(RecordKind::Waitpoint) => Belonging::Waitpoint(self.read()?),
-            () if self.is(RecordKind::Frame) => Belonging::Frame(self.number()?, self.read()?),
-            () if self.is(RecordKind::Summary) => Belonging::Summary(self.number()?, self.read()?),
+            () if self.is(RecordKind::Waitpoint) => Belonging::Waitpoint(self.read::<WaitpointRecord>()?.into()),
+            () if self.is(RecordKind::Frame) => Belonging::Frame(self.number()?, self.read::<FrameRecord>()?.into()),
+            () if self.is(RecordKind::Summary) => {
+                Belonging::Summary(self.number()?, self.read::<SummaryRecord>()?.into())
+            }
             () if self.is(RecordKind::Downstream) => {
                 self.read().map(|(downstream, state)| Belonging::Edge(downstream, state))?
             }
@@ -193,13 +199,15 @@ impl Record {
             () if self.is(RecordKind::Retention) => items.push(Item::Retention(self.read()?)),
             () if self.is(RecordKind::Keyring) => items.push(Item::Keyring(self.read()?)),
             () if self.is(RecordKind::Paused) => items.push(Item::Paused(self.read()?)),
-            () if self.is(RecordKind::Schedule) => items.push(Item::Schedule(self.read()?)),
+            () if self.is(RecordKind::Schedule) => {
+                items.push(Item::Schedule(Box::new(self.read::<ScheduleRecord>()?.0)))
+            }
             () if self.is(RecordKind::Checkpoint) => items.push(Item::Checkpoint(self.name(), self.read()?)),
             () if self.is(RecordKind::FlowMember) => {
                 items.push(Item::FlowMember(FlowId::from_bytes(self.key.owner), self.number()?, self.read()?));
             }
             () if self.is(RecordKind::Budget) => {
-                items.push(Item::Budget(self.read()?));
+                items.push(Item::Budget(self.read::<BudgetRecord>()?.into()));
                 parts.push(Part::under(&keys::usage_keys(&self.name()), &self.name()));
             }
             () if self.is(RecordKind::Quota) => {

@@ -6,12 +6,12 @@ use std::{
 
 use bytes::Bytes;
 use ff_core::{
-    Amounts, AttemptKind, AttemptOutcome, ExecutionId, Failure, Finished, GrantKind, Progress, QuotaRef, RetryPolicy,
-    State, Tags, Timestamp, Wait, limits,
+    Amounts, AttemptKind, AttemptOutcome, ExecutionId, Failure, Finished, GrantKind, Progress, State, Tags, Timestamp,
+    Wait, limits,
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Membership, keys::KeyKind, short_hash};
+use super::{Membership, Spec};
 use crate::storage::{Placement, Queue, Queued, Timer, TimerClass};
 
 /// An execution. What can grow without bound is in records of its own.
@@ -63,27 +63,6 @@ pub struct Exec {
     /// The end of the idempotency window that it was submitted with. It is not trimmed before then.
     #[serde(default)]
     pub kept_until: Option<Timestamp>,
-}
-
-/// What never changes once it has started. Before that, a debounced submission may replace its options.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Spec {
-    pub lane: String,
-    pub kind: String,
-    pub created_at: Timestamp,
-    pub route: i64,
-    pub tenant: i64,
-    pub capabilities: Vec<String>,
-    pub retry: RetryPolicy,
-    pub timeout_ms: Option<u64>,
-    pub max_reclaims: u32,
-    pub quota: Option<QuotaRef>,
-    pub budget: Option<String>,
-    pub idempotency_key: Option<String>,
-    pub unique_key: Option<String>,
-    pub debounce_key: Option<String>,
-    pub traceparent: Option<String>,
-    pub tracestate: Option<String>,
 }
 
 /// A payload or result. A small one is stored inside the execution. A large one has a record of its own, so that it is
@@ -190,32 +169,6 @@ mod state_as_code {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<State, D::Error> {
         state_from_code(i16::deserialize(deserializer)?).ok_or_else(|| D::Error::custom("unknown state"))
-    }
-}
-
-impl Spec {
-    /// With the hashes that place it in the ready index.
-    pub(crate) fn routed(mut self) -> Self {
-        let policy = self.quota.as_ref().map_or("", |quota| &quota.policy);
-        let route = [&self.lane, &self.kind, policy, self.budget.as_deref().unwrap_or("")];
-        self.route = short_hash(route.into_iter().chain(self.capabilities.iter().map(String::as_str)));
-        self.tenant = self.quota.as_ref().map_or(0, |quota| short_hash([quota.key.as_deref().unwrap_or("")]));
-        self
-    }
-
-    /// The names under which its keys may be stored. The last is how release 0.1.0 stored a debounce key.
-    pub fn key_names(&self) -> [(KeyKind, Option<String>); 4] {
-        [
-            (KeyKind::Idempotency, self.idempotency_key.clone()),
-            (KeyKind::Unique, self.unique_key.clone()),
-            (KeyKind::Debounce, self.debounce_key.as_ref().map(|key| Self::burst_name(&self.kind, key))),
-            (KeyKind::Debounce, self.debounce_key.clone()),
-        ]
-    }
-
-    /// Each kind has bursts of its own. No name holds a tab, so this is never a plain key.
-    pub(crate) fn burst_name(kind: &str, key: &str) -> String {
-        format!("{kind}\t{key}")
     }
 }
 

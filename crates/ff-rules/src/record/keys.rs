@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use bytes::Bytes;
 use ff_core::{
-    EdgeState, ExecutionId, FlowId, Keyring, LiveWorker, Member, Retention, SignalId, Timestamp, creation_key,
+    EdgeState, ExecutionId, FlowId, KeyKind, Keyring, LiveWorker, Member, Retention, SignalId, Timestamp, creation_key,
 };
 
 use super::*;
@@ -143,14 +143,6 @@ deployment_keys! {
     budgets, Budget, BudgetRecord;             // by name
     schedules, Schedule, ScheduleRecord;       // by name
     checkpoints, Checkpoint, Bytes;            // by key
-}
-
-/// The three kinds of key that a submission can carry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum KeyKind {
-    Idempotency = 1,
-    Unique = 2,
-    Debounce = 3,
 }
 
 pub(crate) fn submission_key(lane: &str, kind: KeyKind, key: &str) -> Key<KeyRecord> {

@@ -1,18 +1,18 @@
 //! The stored shapes. All are MessagePack arrays unless noted, so a new field goes last and needs a default.
 //! Each is stored after the header of [`version`](crate::version).
 
-#![allow(missing_docs, reason = "public only for moving between stores; fields are explained where they need it")]
-
 mod execution;
 mod flow;
 pub(crate) mod keys;
 mod packing;
 mod side;
+mod spec;
 
 pub use execution::*;
 pub use flow::*;
-pub(crate) use packing::{Packer, unreadable, with_spec};
+pub(crate) use packing::{Packer, unreadable};
 pub use side::*;
+pub use spec::Spec;
 
 use sha2::{Digest, Sha256};
 

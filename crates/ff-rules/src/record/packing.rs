@@ -61,18 +61,3 @@ pub(crate) fn unreadable(row: &ExecutionRow<'_>) -> Exec {
     let member = row.flow.map(|flow| Box::new(Membership { outputs: 1, ..Membership::new(flow, String::new()) }));
     Exec { unreadable: true, member, ..Exec::new(row.id, spec, row.state) }
 }
-
-/// For `#[serde(with)]`, where an execution must carry its spec.
-pub(crate) mod with_spec {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    use super::Exec;
-
-    pub fn serialize<S: Serializer>(execution: &Exec, serializer: S) -> Result<S::Ok, S::Error> {
-        (&execution.spec, execution).serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Box<Exec>, D::Error> {
-        Deserialize::deserialize(deserializer).map(|(spec, rest)| Box::new(Exec { spec, ..rest }))
-    }
-}

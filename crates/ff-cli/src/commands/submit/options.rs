@@ -12,7 +12,7 @@ use crate::{
     },
 };
 
-// What a schedule's executions can have too.
+// The options that a schedule's executions can have too.
 #[derive(Args)]
 #[command(next_help_heading = "How it runs")]
 pub struct Template {
@@ -54,7 +54,7 @@ pub struct Template {
     budget: Option<String>,
 }
 
-// What belongs to one submission.
+// The options that only a single submission can have.
 #[derive(Args)]
 #[command(next_help_heading = "When, and only once")]
 pub struct Occasion {
