@@ -10,7 +10,7 @@
 -- The steps that one call reads for all of its tasks, so that it holds the server only briefly.
 local STEPS_AT_ONCE = 4096
 
--- The tasks of one answer. `ids` and `epochs` name their leases.
+-- The tasks of one answer. `epochs` has, by id, the lease's epoch of each that is not plain.
 function claims.new_tasks(claim)
   return {
     list = {}, unpacked = {}, ids = {}, epochs = {}, with_steps = claim.with_steps, steps_left = STEPS_AT_ONCE,
@@ -31,8 +31,8 @@ end
 -- Adds a leased execution that has been unpacked, with its payload if that is stored apart.
 function claims.add_task(tasks, x, payload)
   local list, page = tasks.list, first_steps(tasks, x)
-  local length, count = #list, #tasks.ids + 1
-  tasks.ids[count], tasks.epochs[count], tasks.unpacked[length + 2] = x.id, x.epoch, x
+  local length = #list
+  tasks.ids[#tasks.ids + 1], tasks.epochs[x.id], tasks.unpacked[length + 2] = x.id, x.epoch, x
   list[length + 1], list[length + 2], list[length + 3] = x.id, false, (payload or page) and { payload, page } or nil
 end
 
@@ -52,7 +52,7 @@ function claims.claim(claim)
   end
   local worker, lease_ms, nonce = claim.worker, claim.lease_ms, leases.nonces(claim.seed)
   local lease_plain, tasks, bytes = plain.leaser(worker, lease_ms), claims.new_tasks(claim), 0
-  local list, leased, epochs, length, count = tasks.list, tasks.ids, tasks.epochs, 0, 0
+  local list, leased, length, count = tasks.list, tasks.ids, 0, 0
   for index = 1, #ids do
     if bytes >= limits.REPLY_BYTES then
       again = true
@@ -64,7 +64,7 @@ function claims.claim(claim)
     local x = not packed and executions.stored(id)
     local payload = x and x.payload_bytes and side.get(x, 'payload') or false
     if packed then
-      list[length + 1], leased[count + 1], epochs[count + 1] = id, id, 1
+      list[length + 1], leased[count + 1] = id, id
       list[length + 2] = packed
       length, count, bytes = length + 2, count + 1, bytes + #packed
     elseif x.payload_bytes and not payload then

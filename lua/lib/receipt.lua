@@ -1,6 +1,7 @@
 -- Making a claim safe to repeat: each partition remembers which leases a sender's latest claim took there.
 --
--- A receipt is {sequence, ids, epochs}. A claim with a key has these fields too:
+-- A receipt has `sequence`, the `ids` in one string, and by id the `epochs` of the leases, where a missing one is 1.
+-- A claim with a key has these fields too:
 --   receipt    the name of its receipt, made from its lane, worker and sender
 --   sequence   its number among the claims of its sender
 --   seen       how many leases of this receipt the caller already has, since a large claim takes several calls
@@ -10,6 +11,7 @@
 -- A receipt's timer is rounded up to this, so that most rewrites leave the index of timers alone.
 local TIMER_STEP_MS = 60000
 local LEASES_AT_ONCE = 512
+local ID_BYTES = 16
 
 -- Saves a receipt or a plan, to be kept until leases of this length have run out.
 function receipts.save(name, receipt, lease_ms)
@@ -20,29 +22,31 @@ end
 
 -- Answers with the leases that are still held. The caller dates them from its latest request, so they are renewed.
 local function repeat_claim(claim, receipt)
-  local tasks, last = claims.new_tasks(claim), math.min(claim.seen + LEASES_AT_ONCE, #receipt.ids)
-  executions.need({ unpack(receipt.ids, claim.seen + 1, last) })
-  for index = claim.seen + 1, last do
-    local x = executions.try(receipt.ids[index])
-    if x and x.epoch == receipt.epochs[index] and x.expires_at > call.now then
+  local tasks, count, ids = claims.new_tasks(claim), #receipt.ids / ID_BYTES, {}
+  for index = claim.seen, math.min(claim.seen + LEASES_AT_ONCE, count) - 1 do
+    ids[#ids + 1] = string.sub(receipt.ids, index * ID_BYTES + 1, (index + 1) * ID_BYTES)
+  end
+  executions.need(ids)
+  for _, id in ipairs(ids) do
+    local x = executions.try(id)
+    if x and x.epoch == (receipt.epochs[id] or 1) and x.expires_at > call.now then
       leases.renew({ x.id, x.attempt_id, x.lease_id, x.epoch })
       claims.add_task(tasks, x, side.blob_apart(x, 'payload'))
     end
   end
   receipts.save(claim.receipt, receipt, claim.lease_ms)
   return function()
-    return { claims.task_list(tasks), false, true, { last - claim.seen, last < #receipt.ids } }
+    return { claims.task_list(tasks), false, true, { #ids, claim.seen + #ids < count } }
   end
 end
 
 local function record_leases(claim, receipt, tasks)
-  if receipt.sequence == claim.sequence then
-    local count = #receipt.ids
-    for index, id in ipairs(tasks.ids) do
-      receipt.ids[count + index], receipt.epochs[count + index] = id, tasks.epochs[index]
-    end
-  else
-    receipt.sequence, receipt.ids, receipt.epochs = claim.sequence, tasks.ids, tasks.epochs
+  if receipt.sequence ~= claim.sequence then
+    receipt.sequence, receipt.ids, receipt.epochs = claim.sequence, '', {}
+  end
+  receipt.ids = receipt.ids .. table.concat(tasks.ids)
+  for id, epoch in pairs(tasks.epochs) do
+    receipt.epochs[id] = epoch
   end
   receipts.save(claim.receipt, receipt, claim.lease_ms)
 end
@@ -50,7 +54,7 @@ end
 -- Claims, unless the claim with this key has been made here. A claim of no tasks only looks for that.
 function receipts.claim_once(claim)
   local receipt = claim.receipt and (documents.load('claims', claim.receipt) or { sequence = -1 })
-  if receipt and receipt.sequence == claim.sequence and (claim.seen == 0 or claim.seen < #receipt.ids) then
+  if receipt and receipt.sequence == claim.sequence and (claim.seen == 0 or claim.seen * ID_BYTES < #receipt.ids) then
     return repeat_claim(claim, receipt)
   elseif claim.max == 0 or receipt and receipt.sequence > claim.sequence then
     return { {} }
