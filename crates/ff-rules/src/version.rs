@@ -2,7 +2,7 @@
 //!
 //! A record starts with three bytes: `c1`, its version, and the complement of its version. No record of version 1,
 //! which has no such header, starts with `c1`. The complement keeps one damaged byte from passing for a later
-//! version. `lua/lib/record.lua` knows the same header.
+//! version. `lua/lib/record/packing.lua` knows the same header.
 
 use std::fmt::Display;
 
