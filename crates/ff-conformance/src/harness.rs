@@ -73,7 +73,7 @@ pub enum RecordKind {
     /// The state of an edge.
     Edge,
     /// An item of a flow's backlog.
-    Chore,
+    BacklogItem,
     /// An idempotency, unique or debounce key.
     SubmissionKey,
     /// A schedule.
@@ -111,7 +111,7 @@ impl RecordKind {
             Self::Budget => &[138],
             Self::Flow => &[64],
             Self::Edge => &[13],
-            Self::Chore => &[67],
+            Self::BacklogItem => &[67],
             Self::SubmissionKey => &[129],
             Self::Schedule => &[140],
             Self::Pause => &[131],

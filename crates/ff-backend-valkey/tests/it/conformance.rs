@@ -90,7 +90,7 @@ impl Harness for Deployment {
             RecordKind::Budget => ("budgets", ""),
             RecordKind::Flow => ("flows", ""),
             RecordKind::Edge => ("f:*:edges", ""),
-            RecordKind::Chore => ("f:*:backlog", ""),
+            RecordKind::BacklogItem => ("f:*:backlog", ""),
             RecordKind::SubmissionKey => ("keys", ""),
             RecordKind::Schedule => ("schedules", ""),
             RecordKind::Worker => ("workers", ""),

@@ -242,7 +242,7 @@ pub async fn a_damaged_backlog_leaves_no_member_waiting(s: &Store) -> Verdict {
     };
     let flow = s.submit_flow(FlowGraph::new(Vec::from_iter((0..20).map(link)))).await?;
     s.give_up(&s.take().await?).await?;
-    damage!(s, Chore);
+    damage!(s, BacklogItem);
     assert_reported(s, "backlog").await?;
     assert_eq!(flow_state(s, flow.id).await?, Some((FlowState::Failed, FlowCounts::new().failed(1).skipped(19))));
     Ok(())

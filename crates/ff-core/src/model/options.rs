@@ -26,6 +26,7 @@ macro_rules! execution_options {
             $(#[serde(skip_serializing_if = "crate::is_default")] pub $field: $type,)*
         }
 
+        #[doc(hidden)]
         impl From<&NewExecution> for ExecutionOptions {
             fn from(new: &NewExecution) -> Self {
                 Self {

@@ -71,7 +71,7 @@ pub struct Schedule {
 
 // A stored schedule equals the one that was put, whether or not that spelled out `paused(false)`.
 impl PartialEq for Schedule {
-    fn eq(&self, other: &Self) -> bool {
+    fn eq(&self, other: &Schedule) -> bool {
         let Self { name, execution, cron, time_zone, every_ms, overlap, catch_up, paused, pause_given: _ } = self;
         (name, execution, cron, time_zone) == (&other.name, &other.execution, &other.cron, &other.time_zone)
             && (*every_ms, *overlap, *catch_up, *paused)

@@ -22,7 +22,7 @@ pub struct Summary {
 }
 
 impl PartialEq for Summary {
-    fn eq(&self, other: &Self) -> bool {
+    fn eq(&self, other: &Summary) -> bool {
         (self.version, &self.document) == (other.version, &other.document)
     }
 }
