@@ -14,5 +14,5 @@ mod output;
 
 pub use backoff::Backoff;
 pub use journal::{Journal, JournalError, Lookup, StepKind};
-pub use machine::{BATCH_BYTES, CallId, Command, Event, Machine, Settings, Stop, Write, Written, batch_len};
+pub use machine::{BATCH_BYTES, CallId, Command, Event, Machine, Recipient, Settings, Stop, Write, Written, batch_len};
 pub use output::OutputBuffer;

@@ -176,10 +176,15 @@ impl<'a, T: Claimable> Claim<'a, T> {
             // Backwards, because the first call may still be running. Once it has left a receipt in one partition, it
             // is done with those before.
             for (index, partition) in plan.partitions.iter().enumerate().rev() {
+                let before = (self.taken.len(), self.met);
                 match self.visit(*partition, 0, 0, batch).await {
                     Ok(Visit::Repeated) => visited = visited.max(index + 1),
                     Ok(Visit::Took(..)) => {}
-                    Err(error) => self.failure = Some(error),
+                    Err(error) => {
+                        // A long receipt comes in several calls. The part that came would come again with the next visit.
+                        self.taken.truncate(before.0);
+                        (self.met, self.failure) = (before.1, Some(error));
+                    }
                 }
             }
         }

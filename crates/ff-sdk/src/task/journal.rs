@@ -1,7 +1,7 @@
 //! The run's journal, shared between the futures of one handler: here they wait for it, and load what it asks for.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Mutex, MutexGuard, OnceLock, PoisonError},
     time::Duration,
 };
 
@@ -30,6 +30,9 @@ pub(super) struct SharedJournal {
     /// For each running step, the id that Tokio gave out as it began. A spawned task inherits no task-local, but ids
     /// rise, so a task with a higher one was spawned while that step was running.
     step_starts: Mutex<Vec<Id>>,
+    /// The Tokio task of the handler itself. Only its steps are watched: those in spawned tasks have siblings, whose
+    /// ids rise too.
+    pub handler_task: OnceLock<Option<Id>>,
     closed: Notify,
     loading: AsyncMutex<()>,
 }
@@ -45,7 +48,13 @@ pub(super) struct Entry<'a> {
 impl SharedJournal {
     pub fn new(claimed: &mut Claimed) -> Self {
         let journal = Mutex::new(Journal::new(claimed));
-        Self { journal, step_starts: Mutex::default(), closed: Notify::new(), loading: AsyncMutex::new(()) }
+        Self {
+            journal,
+            step_starts: Mutex::default(),
+            handler_task: OnceLock::new(),
+            closed: Notify::new(),
+            loading: AsyncMutex::new(()),
+        }
     }
 
     /// Asks the journal until it agrees.
@@ -94,7 +103,9 @@ impl Entry<'_> {
     pub async fn begin_step(&mut self) -> Result<()> {
         let shared = &self.task.0.journal;
         shared.until(|journal| Ok(journal.begin_step(self.name))).await?;
-        self.start = runtime::Handle::try_current().ok().map(|runtime| runtime.spawn(async {}).id());
+        let is_watched = shared.handler_task.get() == Some(&task::try_id());
+        self.start =
+            runtime::Handle::try_current().ok().filter(|_| is_watched).map(|runtime| runtime.spawn(async {}).id());
         lock(&shared.step_starts).extend(self.start);
         self.task.refuse_if_stopped()
     }

@@ -71,6 +71,7 @@ impl Task {
     where
         F: Future<Output = TaskResult<Bytes>>,
     {
+        let _ = self.0.journal.handler_task.set(tokio::task::try_id());
         let run = async {
             let returned = AssertUnwindSafe(async {
                 match self.trace_context() {

@@ -1,9 +1,9 @@
 //! Drives the worker's state machine on Tokio: it feeds it events and carries out its commands. It decides nothing.
 
-use std::{pin::pin, sync::Arc, time::Duration};
+use std::{panic::AssertUnwindSafe, pin::pin, sync::Arc, time::Duration};
 
 use ff_core::{Claimed, Ending, EngineBackend, Exchanged, Handle, Hint, Result, WorkerProfile, random_nonce};
-use ff_worker::{Command, Event, Machine, Settings, Stop, Write, Written};
+use ff_worker::{Command, Event, Machine, Recipient, Settings, Stop, Write, Written};
 use futures_util::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use rustc_hash::FxHashMap;
 use tokio::{
@@ -14,7 +14,14 @@ use tokio::{
 use super::handlers::Launcher;
 use crate::{Task, background};
 
-type Reply = oneshot::Sender<Result<Written>>;
+#[derive(Debug)]
+pub(crate) struct Reply(oneshot::Sender<Result<Written>>);
+
+impl Recipient for Reply {
+    fn has_left(&self) -> bool {
+        self.0.is_closed()
+    }
+}
 
 /// An event, and for an adoption the task that is to be told when its run is over.
 type Message = (Event<Reply>, Option<Task>);
@@ -40,7 +47,7 @@ impl Mailbox {
 
     async fn ask(&self, event: impl FnOnce(Reply) -> Event<Reply>) -> Option<Result<Written>> {
         let (reply, answer) = oneshot::channel();
-        self.send(event(reply));
+        self.send(event(Reply(reply)));
         answer.await.ok()
     }
 
@@ -134,14 +141,16 @@ impl Driver {
                 Command::Exchange { call, exchange } => {
                     let backend = self.backend.clone();
                     self.calls.push(Box::pin(async move {
-                        let answers = backend.exchange(&exchange).await;
+                        // A backend or observer that panics must not end a driver that keeps other runs' leases.
+                        let answers = AssertUnwindSafe(backend.exchange(&exchange)).catch_unwind().await;
+                        let answers = answers.unwrap_or_else(|_| Err(background::abandoned()));
                         let answers = answers.unwrap_or_else(|error| Exchanged::failed(&exchange, &error));
                         Event::Answered { call, answers }
                     }));
                 }
                 Command::Start(claimed) => to_start.push(claimed),
                 Command::Stop { handle, why } => self.tasks.get(&handle).into_iter().for_each(|task| task.stop(why)),
-                Command::Reply { reply, answer } => drop(reply.send(answer)),
+                Command::Reply { reply, answer } => drop(reply.0.send(answer)),
                 Command::Maintain => {
                     self.calls.extend(launcher.map(|own| own.maintain().map(Event::Maintained).boxed()))
                 }

@@ -133,23 +133,31 @@ async fn a_wait_in_a_task_that_a_step_spawned_is_refused(store: Store) {
 }
 
 async fn a_spawned_wait_beside_a_slow_step_still_waits_for_it(store: Store) {
-    let beside = |task: Task, (): ()| async move {
-        let napper = task.clone();
-        let nap = tokio::spawn(async move { napper.sleep("nap", days(1)).await });
-        // Longer than a wait that the step had spawned would be held back.
-        task.step("slow", || async {
-            pause(3_300).await;
+    let beside = |task: Task, step_is_spawned: bool| async move {
+        let (stepper, napper) = (task.clone(), task.clone());
+        let slow = || async {
+            // Longer than a wait that the step had spawned would be held back.
+            pause(3_500).await;
             Ok(())
-        })
-        .await?;
-        nap.await?
+        };
+        let (step, nap) =
+            (async move { stepper.step("slow", slow).await }, async move { napper.sleep("nap", days(1)).await });
+        if step_is_spawned {
+            tokio::spawn(step);
+            pause(50).await;
+            tokio::spawn(nap).await?
+        } else {
+            let nap = tokio::spawn(nap);
+            step.await?;
+            nap.await?
+        }
     };
-    let id = store.submit(Submit::new("beside")).await;
+    let ids = store.submit_many(2, |n| job("beside", n == 0)).await;
     drain(store.worker().handle("beside", beside)).await;
-    assert_eq!(
-        (store.state(id).await, store.client.backend().read_steps(id).await.unwrap().len()),
-        (State::Suspended, 1)
-    );
+    for id in ids {
+        let steps = store.client.backend().read_steps(id).await.unwrap();
+        assert_eq!((store.state(id).await, steps.len()), (State::Suspended, 1));
+    }
 }
 
 async fn steps_beyond_the_first_page_are_found_when_they_are_needed(store: Store) {

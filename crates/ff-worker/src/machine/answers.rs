@@ -5,13 +5,13 @@ use std::{sync::Arc, time::Instant};
 use ff_core::{Claims, EngineError, Exchanged, Result, Suspension, ValidationKind};
 
 use super::{
-    Call, CallId, Command, Machine, Maintenance, Purpose, Stop, Written,
+    Call, CallId, Command, Machine, Maintenance, Purpose, Recipient, Stop, Written,
     lanes::Claim,
     lease::LeaseTimer,
     outbox::{Item, Pending},
 };
 
-impl<R> Machine<R> {
+impl<R: Recipient> Machine<R> {
     pub(super) fn answered(&mut self, call: CallId, mut answers: Exchanged, now: Instant) {
         let Some(Call { purpose, sent_at, exchange, replies, claim }) = self.calls.remove(&call) else { return };
         if !answers.answers(&exchange) {

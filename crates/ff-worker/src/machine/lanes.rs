@@ -18,6 +18,8 @@ struct Lane {
     hinted: bool,
     /// The last claim that was answered left work behind.
     has_backlog: bool,
+    /// The last claim that was answered failed.
+    is_failing: bool,
     /// Keys that no claim in flight has. That of a failed claim comes first, so that the next claim is its repeat and
     /// gets any leases whose reply was lost.
     free_keys: VecDeque<ClaimKey>,
@@ -42,7 +44,7 @@ impl Lanes {
         let lane = |name| {
             let request = ClaimRequest::new(name, &profile.id).lease_ms(lease_ms);
             let request = request.kinds(profile.kinds.clone()).capabilities(profile.capabilities.clone());
-            Lane { request, hinted: true, has_backlog: false, free_keys: VecDeque::new() }
+            Lane { request, hinted: true, has_backlog: false, is_failing: false, free_keys: VecDeque::new() }
         };
         Self { lanes: profile.lanes.iter().map(lane).collect(), turn: 0, random: fastrand::Rng::with_seed(seed) }
     }
@@ -71,6 +73,10 @@ impl Lanes {
     pub fn answered(&mut self, claim: Claim, answer: &Result<Claims>) {
         let lane = &mut self.lanes[claim.lane];
         lane.has_backlog = answer.as_ref().is_ok_and(|claims| claims.again || claims.tasks.len() >= claim.max);
+        // The repeat goes before another lane can fill the slots. A lane that keeps failing waits for its turn.
+        if !std::mem::replace(&mut lane.is_failing, answer.is_err()) && answer.is_err() {
+            self.turn = claim.lane;
+        }
         if answer.is_ok() {
             lane.free_keys.push_back(claim.key.next());
         } else {

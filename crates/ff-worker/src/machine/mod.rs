@@ -29,7 +29,7 @@ use self::{
 };
 pub use self::{
     outbox::{BATCH_BYTES, batch_len},
-    protocol::{CallId, Command, Event, Settings, Stop, Write, Written},
+    protocol::{CallId, Command, Event, Recipient, Settings, Stop, Write, Written},
 };
 use crate::Backoff;
 
@@ -108,7 +108,7 @@ impl Pause {
     }
 }
 
-impl<R> Machine<R> {
+impl<R: Recipient> Machine<R> {
     /// A worker that holds nothing yet. `seed` must differ between workers, since their claim keys come from it.
     pub fn new(settings: Settings, now: Instant, seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
@@ -260,9 +260,7 @@ impl<R> Machine<R> {
         let room = self.room();
         let (claim, request) = (room > 0).then(|| self.lanes.take_turn(room, ended_in)).flatten().unzip();
         (exchange.claim, exchange.claim_key) = (request, claim.map(|claim| claim.key));
-        if !exchange.is_empty() {
-            self.send(Purpose::Round, (exchange, replies), claim, now);
-        }
+        self.send(Purpose::Round, (exchange, replies), claim, now);
     }
 
     fn send(
@@ -272,6 +270,9 @@ impl<R> Machine<R> {
         claim: Option<Claim>,
         now: Instant,
     ) {
+        if exchange.is_empty() {
+            return;
+        }
         self.last_call += 1;
         let (call, exchange) = (CallId(self.last_call), Arc::new(exchange));
         self.calls.insert(call, Call { purpose, sent_at: now, exchange: Arc::clone(&exchange), replies, claim });

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ff_core::{Exchange, Exchanged, Finish, LeasedWrite, Result, limits};
 
-use super::{Write, Written};
+use super::{Recipient, Write, Written};
 
 /// A batch stops growing at this many bytes, which keeps one call within what a store or server accepts.
 pub const BATCH_BYTES: usize = 4 << 20;
@@ -46,7 +46,7 @@ pub(super) struct Replies<R>([Vec<Option<R>>; 4]);
 #[derive(Debug)]
 pub(super) struct Outbox<R>(VecDeque<Pending<R>>);
 
-impl<R> Outbox<R> {
+impl<R: Recipient> Outbox<R> {
     pub fn new() -> Self {
         Self(VecDeque::new())
     }
@@ -65,6 +65,8 @@ impl<R> Outbox<R> {
 
     /// Takes the oldest items that fit one exchange.
     pub fn take_batch(&mut self) -> (Exchange, Replies<R>) {
+        // A handler that has given a step or a wait up goes on as if it had not happened. An ending is sent regardless.
+        self.0.retain(|(item, reply)| matches!(item, Item::Ending(_)) || !reply.as_ref().is_some_and(R::has_left));
         let len = batch_len(self.0.iter().map(|(item, _)| item.leased().bytes()));
         let (mut exchange, mut replies) = (Exchange::new(), Replies::none());
         let [steps, frames, waits, endings] = &mut replies.0;

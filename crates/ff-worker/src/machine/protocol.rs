@@ -27,7 +27,13 @@ pub struct Settings {
     pub until_idle: bool,
 }
 
-/// Something has happened. A run is named by its handle, and `R` is the driver's own address for a reply.
+/// The driver's own address for a reply.
+pub trait Recipient {
+    /// Whether the handler has stopped waiting, so that its write must not be sent or repeated.
+    fn has_left(&self) -> bool;
+}
+
+/// Something has happened. A run is named by its handle, and `R` is a [`Recipient`].
 #[derive(Debug)]
 #[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum Event<R> {

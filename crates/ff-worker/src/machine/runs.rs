@@ -82,6 +82,10 @@ impl Runs {
 
     /// Holds a lease that has just been claimed, until a slot is free.
     pub fn hold(&mut self, claimed: Claimed, lane: usize, mut timer: LeaseTimer, now: Instant) {
+        // The fence cannot tell two handlers under one lease apart.
+        if self.by_handle.contains_key(&claimed.handle) {
+            return;
+        }
         let phase = if timer.is_nearly_over(now) { Phase::Unconfirmed } else { Phase::Prefetched };
         if phase == Phase::Unconfirmed {
             // Nothing runs on it yet, so its renewal may safely take a whole lease length.

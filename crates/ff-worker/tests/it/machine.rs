@@ -127,6 +127,37 @@ fn a_contended_item_is_repeated_apart_and_holds_up_no_other() {
 }
 
 #[test]
+fn a_write_that_its_handler_has_given_up_is_not_repeated() {
+    let rows = [
+        (2, Sleep("a"), "#2 wait a"),
+        (3, Step("b"), ""),
+        (4, GiveUp, ""),
+        (5, Fail(2, "transport"), ""),
+        (900, Tick, ""),
+    ];
+    when_busy(with_long_leases(), &rows);
+}
+
+#[test]
+fn a_failed_claim_is_repeated_once_before_the_next_lane_has_its_turn() {
+    play(
+        Settings { profile: WorkerProfile::new("w", ["x", "y"]), ..with_long_leases() },
+        &[
+            (0, Tick, "#1 claim x 2 A0"),
+            (1, Fail(1, "transport"), ""),
+            (21, Tick, "#2 claim x 2 A0"),
+            (22, Fail(2, "transport"), ""),
+            (62, Tick, "#3 claim y 2 B0"),
+        ],
+    );
+}
+
+#[test]
+fn a_lease_that_is_answered_twice_starts_one_handler() {
+    play(settings(), &[(0, Tick, "#1 claim x 2 A0"), (1, Answer(1, &["a", "a"]), "start a; #2 claim x 1 A1")]);
+}
+
+#[test]
 fn a_refused_item_gets_its_own_answer() {
     for (code, told) in [("conflict", "a conflict"), ("stale_lease", "stop a Lost; a stale_lease")] {
         when_busy(settings(), &[(2, Step("a"), "#2 step a"), (3, Refuse(2, "a", code), told)]);

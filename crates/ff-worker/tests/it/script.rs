@@ -1,12 +1,14 @@
 //! Plays a table of timed events to a machine, and compares the commands that each leads to.
 
 use std::{
+    cell::Cell,
+    rc::Rc,
     sync::Arc,
     time::{Duration, Instant},
 };
 
 use ff_core::*;
-use ff_worker::{CallId, Command, Event, Machine, Settings, Write, Written};
+use ff_worker::{CallId, Command, Event, Machine, Recipient, Settings, Write, Written};
 
 /// Runs are named by one word, and calls by their order from 1.
 #[derive(Clone, Copy)]
@@ -32,6 +34,8 @@ pub enum Input {
     Gone(&'static str),
     /// A lease of 300 ms that was claimed at this time.
     Adopt(&'static str, u64),
+    /// The handlers stop waiting for their writes.
+    GiveUp,
     Maintained,
     ShutDown,
     StopNow,
@@ -50,7 +54,15 @@ pub fn settings() -> Settings {
 pub fn play(settings: Settings, rows: &[Row]) {
     let start = Instant::now();
     let machine = Machine::new(settings, start, 7);
-    let mut player = Player { machine, start, now: start, calls: Vec::new(), senders: Vec::new(), ended: false };
+    let mut player = Player {
+        left: Rc::default(),
+        machine,
+        start,
+        now: start,
+        calls: Vec::new(),
+        senders: Vec::new(),
+        ended: false,
+    };
     for (number, (ms, input, expected)) in rows.iter().enumerate() {
         let (at, mut said) = (start + Duration::from_millis(*ms), Vec::new());
         while number > 0 && !player.ended && player.machine.next_wake(player.now) <= at {
@@ -66,8 +78,18 @@ pub fn play(settings: Settings, rows: &[Row]) {
     }
 }
 
+/// A run, and whether all handlers have given their writes up.
+struct Handler(&'static str, Rc<Cell<bool>>);
+
+impl Recipient for Handler {
+    fn has_left(&self) -> bool {
+        self.1.get()
+    }
+}
+
 struct Player {
-    machine: Machine<&'static str>,
+    left: Rc<Cell<bool>>,
+    machine: Machine<Handler>,
     start: Instant,
     now: Instant,
     calls: Vec<(CallId, Arc<Exchange>)>,
@@ -76,13 +98,17 @@ struct Player {
 }
 
 impl Player {
-    fn events(&self, input: Input) -> Vec<Event<&'static str>> {
-        let write = |run, write| Event::Write { write, reply: run };
+    fn events(&self, input: Input) -> Vec<Event<Handler>> {
+        let write = |run, write| Event::Write { write, reply: Handler(run, self.left.clone()) };
         let returned = |run, ending| Event::Returned { handle: handle(run), ending, reply: None };
         let step = |run, bytes| write(run, Write::Step(NewStep::new(handle(run), "s", vec![0; bytes])));
         let sleep = WaitFor::Condition(Suspend::new("nap", Condition::Timeout));
         vec![match input {
             Input::Tick => return Vec::new(),
+            Input::GiveUp => {
+                self.left.set(true);
+                return Vec::new();
+            }
             Input::Work(lane) => Event::Hint(Hint::Work(lane.into())),
             Input::LeaseLost(run) => Event::Hint(Hint::LeaseLost(claimed(run).id)),
             Input::Answer(call, tasks) => self.answer(call, tasks, |_| None),
@@ -110,12 +136,7 @@ impl Player {
         }]
     }
 
-    fn answer(
-        &self,
-        call: usize,
-        tasks: &[&str],
-        refusal: impl Fn(&Handle) -> Option<EngineError>,
-    ) -> Event<&'static str> {
+    fn answer(&self, call: usize, tasks: &[&str], refusal: impl Fn(&Handle) -> Option<EngineError>) -> Event<Handler> {
         fn all<T: Clone>(
             items: &[impl LeasedWrite],
             value: T,
@@ -144,9 +165,9 @@ impl Player {
                 }
                 Command::Start(claimed) => format!("start {}", name(&claimed.handle)),
                 Command::Stop { handle, why } => format!("stop {} {why:?}", name(&handle)),
-                Command::Reply { reply, answer: Ok(Written::Stored) } => format!("{reply} stored"),
-                Command::Reply { reply, answer: Ok(_) } => format!("{reply} answered"),
-                Command::Reply { reply, answer: Err(error) } => format!("{reply} {}", error.code()),
+                Command::Reply { reply: Handler(reply, _), answer: Ok(Written::Stored) } => format!("{reply} stored"),
+                Command::Reply { reply: Handler(reply, _), answer: Ok(_) } => format!("{reply} answered"),
+                Command::Reply { reply: Handler(reply, _), answer: Err(error) } => format!("{reply} {}", error.code()),
                 Command::Maintain => "maintain".into(),
                 Command::Exit(result) => {
                     self.ended = true;
