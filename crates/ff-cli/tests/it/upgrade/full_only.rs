@@ -87,8 +87,13 @@ fn upgrade(ff: &Ff, disturb: impl Fn()) {
     ff.save("new", "{\"kind\":\"job\",\"tags\":{\"from\":\"new\"}}\n".repeat(NEW_WORK));
     let new_work = ff.ok(["submit", "--file", "new"]);
     let before = counts(ff);
+    // With several partitions, these two skip those where they expect nothing, which may be all. The counts below show
+    // that they change nothing.
+    let asks_the_store =
+        |call: &str| !["maintain", "try_claim"].contains(&call) || old_server.capabilities().partitions == 1;
     for round in ["after", "again"] {
-        assert_eq!(runtime.block_on(calls(&old_server, &held, round)).into_iter().find(|(_, ok)| *ok), None);
+        let answers = runtime.block_on(calls(&old_server, &held, round));
+        assert_eq!(answers.into_iter().find(|(call, ok)| *ok && asks_the_store(call)), None);
         disturb();
     }
     for command in [&["ping"][..], &["migrate"], &["submit", "job"], &["work", "--until-idle", "--", "true"]] {
