@@ -19,7 +19,7 @@ const PAUSE: Duration = Duration::from_millis(2);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 /// Short, so that claims whose replies were lost come back soon.
 const LEASE_MS: u64 = 4_000;
-/// Every seventh execution is under this quota, whose count on Valkey is kept by letters between shards.
+/// Every seventh execution is under this quota, whose count on Valkey is kept by messages between shards.
 const QUOTA: &str = "quota";
 /// Only turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(180);
